@@ -1,0 +1,1 @@
+"""The command line. Heavy packages are imported inside functions, so that --help is quick."""

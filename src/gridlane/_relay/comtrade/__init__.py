@@ -1,0 +1,1 @@
+"""COMTRADE files (IEEE C37.111, IEC 60255-24)."""

@@ -116,6 +116,7 @@ grid::Answers read_answers(const py::dict& arrays, py::ssize_t count, const grid
     tables.optional(answers.va_deg, "va_deg", grid.size());
     tables.optional(answers.taps, "taps", grid.tap_count);
     tables.optional(answers.losses_mw, "losses_mw", 1);
+    tables.optional(answers.sign, "sign", 1);
     tables.optional(answers.modes, "modes", grid.control_count());
     tables.optional(answers.profile, "profile", 1);
     if (answers.profile) tables.required(answers.violation, "violation", 1);
@@ -177,12 +178,13 @@ class PythonLu final : public grid::PivotingLu {
     py::ssize_t buses_, blocks_;
 };
 
-using OptionFields = std::tuple<double, bool, bool, bool, bool, bool, bool, double>;
+using OptionFields = std::tuple<double, bool, bool, bool, bool, bool, bool, double, double>;
 
 grid::Options read_options(const OptionFields& fields) {
-    const auto [tolerance, q_limits, release, hasty, loads_grow, skip, corrects, step] = fields;
+    const auto [tolerance, q_limits, release, hasty, loads_grow, skip, corrects, sign, step] =
+        fields;
     const grid::Method method = corrects ? grid::Method::continuation : grid::Method::sensitivity;
-    return {tolerance, q_limits, release, hasty, loads_grow, skip, method, step};
+    return {tolerance, q_limits, release, hasty, loads_grow, skip, method, sign, step};
 }
 
 void require_consistent(const grid::Task& task, grid::Kernel kernel) {

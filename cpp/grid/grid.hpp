@@ -45,7 +45,8 @@ struct Control {
     double set_point, low, high;
 };
 
-enum class Mode : std::int8_t { regulating, at_high, at_low, off };
+// A tap changer is `waiting`, at the ratio of the file, until the voltages have roughly settled.
+enum class Mode : std::int8_t { regulating, at_high, at_low, off, waiting };
 
 struct TapChanger {
     int branch;

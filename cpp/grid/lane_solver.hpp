@@ -44,7 +44,7 @@ class LaneSolver {
         std::int64_t problem = none;
         int factorisations = 0;
         bool fragile = false;
-        PowerFlow<Real> flow;
+        PowerFlow<Real, N> flow;
         Continuation<Real> continuation;
         Sensitivity<Real> sensitivity;
     };
@@ -60,7 +60,7 @@ class LaneSolver {
         ++busy_;
         pass_.points.load(at, state.problem);
         state.phase = Phase::power_flow;
-        state.flow = {pass_.points, at};
+        state.flow = {pass_, at};
     }
 
     Real shifts() const {
@@ -88,6 +88,7 @@ class LaneSolver {
         Lane& state = lanes_[at];
         if (state.phase == Phase::idle) return {};
         ++state.factorisations;
+        if (task_.answers.sign) task_.answers.sign[state.problem][0] = survey.sign;
         state.fragile |= lane(pass_.smallest_pivot, at) < vanishing_pivot;
         if (state.phase == Phase::power_flow) {
             const Move move = decide_power_flow(at, survey);
@@ -101,7 +102,8 @@ class LaneSolver {
 
     Move decide_power_flow(int at, const Survey& survey) {
         Lane& state = lanes_[at];
-        const bool needs_step = state.flow.needs_step(lane(pass_.residual.largest, at));
+        const bool needs_step =
+            state.flow.needs_step(lane(pass_.residual.largest, at), survey.sign);
         if (task_.answers.mismatch && state.flow.is_best_iterate()) write_mismatch(state.problem);
         if (needs_step) return state.flow.step(survey.correction);
         if (state.flow.status() != grid::Status::solved) return {};

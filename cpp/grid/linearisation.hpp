@@ -107,6 +107,8 @@ class Linearisation {
                        half_angle(i, j, 1));
     }
 
+    double control_correction(int at, int k) const { return lane(control_x_[N * k], at); }
+
     // The component that control k watches while it is in `mode`.
     int watched(int k, Mode mode) const {
         return mode == Mode::regulating ? grid_.size() + k : grid_.controls[k].bus;

@@ -83,7 +83,7 @@ class OperatingPoints {
             set_lane(buses[control.bus].vm, at, control.set_point);
             low = control.low;
             high = control.high;
-        } else if (mode != Mode::off) {
+        } else if (mode == Mode::at_high || mode == Mode::at_low) {
             const bool at_high = mode == Mode::at_high;
             set_lane(controls[k].value, at, at_high ? control.high : control.low);
             if (may_return) (at_high ? high : low) = control.set_point;
@@ -251,7 +251,7 @@ class OperatingPoints {
                                !is_open(grid.taps[tap].branch);
             set_lane(tap_scale[tap], at, 1.0);
             set_lane(controls[k].value, at, grid.taps[tap].ratio * grid.taps[tap].sense);
-            set_mode(at, k, works ? Mode::regulating : Mode::off);
+            set_mode(at, k, works ? Mode::waiting : Mode::off);
         }
     }
 

@@ -34,11 +34,10 @@ class Sensitivity : public CurveWalk<Real> {
             step_ = max(survey.event_step, 0.0);
             event_ = this->next_event(survey);
         }
-        // Where a switch could hide a fold just before it, look once more in the old mode.
-        const bool looks_first =
-            event_.control != none && event_.control != approached_ && this->may_hide_fold(event_);
-        approached_ = looks_first ? event_.control : none;
-        if (looks_first) event_ = {};
+        // Where a switch could hide a fold just before it, arrive in the old mode first.
+        if (event_.control != none && this->may_hide_fold(event_) &&
+            step_ * survey.tangent + survey.correction > arrived)
+            event_ = {};
         if (!(step_ < infinity)) return this->finish(grid::Ending::unbounded);
         return {1.0, survey.shift, step_};
     }
@@ -52,6 +51,7 @@ class Sensitivity : public CurveWalk<Real> {
     static constexpr double stride = 0.01;
     // A path this far from the curve no longer says anything about it.
     static constexpr double largest_drift = 0.5;
+    static constexpr double arrived = 1e-4;
 
     // 1/|z| falls linearly through zero at a fold, where the loading is a parabola.
     Move interpolate_fold(const Survey& survey) {
@@ -67,7 +67,6 @@ class Sensitivity : public CurveWalk<Real> {
     int steepest_ = none;
     double slope_ = 0.0, loading_ = 0.0, step_ = 0.0;
     Event event_;
-    int approached_ = none;
 };
 
 }  // namespace gridlane::GRIDLANE_ISA

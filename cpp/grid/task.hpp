@@ -50,10 +50,11 @@ struct Options {
     bool voltage_loads_grow;
     bool skip_violating;  // no margin where a voltage is out of limits
     Method method;
+    double usual_sign;    // if not 0, a solution whose det J has the other sign counts as a failure
     double longest_step;  // of a continuation
 };
 
-enum class Status : std::int8_t { unsolved, solved, diverged, hunting };
+enum class Status : std::int8_t { unsolved, solved, diverged, hunting, unusual };
 enum class Ending : std::int8_t { untraced, fold, limit, lost, unbounded };
 
 // From `vm` on they are optional. Nothing is written for a power flow that fails, except the
@@ -64,6 +65,7 @@ struct Answers {
     Table<bool> islanded;  // its outages split an island
     Table<int> iterations, factorisations;
     Table<double> vm, va_deg, taps, losses_mw, profile, violation;
+    Table<double> sign;  // of det J, at the last factorisation
     Table<Mode> modes;
     Table<Ending> ending;
     Table<double> lambda_max;

@@ -30,7 +30,7 @@ class Model:
         rows: NDArray[np.int64],
         problems: dict[str, NDArray[Any]],
         answers: dict[str, NDArray[Any]],
-        options: tuple[float, bool, bool, bool, bool, bool, bool, float],
+        options: tuple[float, bool, bool, bool, bool, bool, bool, float, float],
         threads: int,
         progress: Callable[[int], None] | None,
         pivoting: _PivotingLu | None,

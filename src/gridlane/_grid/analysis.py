@@ -34,10 +34,14 @@ class Analysis:
         (B,) PQ, PV or SLACK. A bus without a running generator is PQ.
     source
         (B,) the position of the bus that holds the island's angle; -1 for a dead bus.
+    branch_ends
+        (L, 2) bus positions; -1 for an open branch.
     control_bus
         Positions of the PV buses, then of the buses that the ULTCs hold.
     tables
         The network's own loads, shunts and generation, for the kernels.
+    kept
+        What other modules have derived from all this.
     """
 
     def __init__(self, network: Network, ultcs: tuple[Ultc, ...]) -> None:
@@ -54,6 +58,10 @@ class Analysis:
         self.generator_bus = np.flatnonzero(self.kind == PV)
         self.control_bus = np.append(self.generator_bus, np.array(held, np.int64))
         self.holds_from_end = network.from_index[self.tap_branch] == held
+        ends = np.column_stack([network.from_index, network.to_index])
+        self.branch_ends = np.where(network._closed_branches()[:, None], ends, -1)
+        self.shift = np.deg2rad(network.shift_deg)
+        self.impedance = np.hypot(network.r, network.x)
         self.model = self._build_model(network)
         self.source = self.model.sources()
         self.live = self.source >= 0
@@ -63,8 +71,9 @@ class Analysis:
         self.tables: Tables = {
             name: np.ascontiguousarray(getattr(network, name))[None] for name in names
         }
+        self.p_load, self.base_mva = nominal_loads(network)[0], network.base_mva
         self._stored = np.where(network.vm > 0.0, network.vm, 1.0), network.va_deg
-        self.solved_starts: dict[str, tuple[Tables, Tables]] = {}
+        self.kept: dict[str, Any] = {}
 
     def sum_by_bus(self, of_generators: Floats) -> Floats:
         """(B,) sums over the running generators."""
@@ -132,7 +141,6 @@ class Analysis:
                 network.q_load_admittance,
             ]
         )
-        ends = np.column_stack([network.from_index, network.to_index])
         admittances = np.column_stack(network.branch_admittances())
         inner = admittances[self.tap_branch, 0] - network.shunt_from[self.tap_branch]
         sense = np.where(self.holds_from_end, 1.0, -1.0)
@@ -141,9 +149,9 @@ class Analysis:
                 bus_kind=self.kind,
                 bus_values=np.column_stack([np.deg2rad(network.va_deg), q_fixed, self.set_point]),
                 voltage_loads=voltage_loads / base if voltage_loads.any() else np.empty((0, 4)),
-                branch_ends=np.where(network._closed_branches()[:, None], ends, -1),
+                branch_ends=self.branch_ends,
                 admittances=admittances,
-                shift=np.deg2rad(network.shift_deg),
+                shift=self.shift,
                 unit_bus=np.where(self.running, network.gen_index, -1),
                 control_bus=self.control_bus,
                 control_values=self._control_values(base, sense),
@@ -178,17 +186,24 @@ class Analysis:
                 f"no slack bus with a running generator reaches {self._buses(cut_off)}; "
                 f"taking {self._buses(promoted)} as slack."
             )
-        loads = [network.p_load, network.p_load_current, network.p_load_admittance]
-        loaded = np.any([*loads, network.q_load, network.q_load_current], axis=0)
-        unserved = ~self.live & (loaded | (network.q_load_admittance != 0.0))
+        p_load, q_load = nominal_loads(network)
+        unserved = ~self.live & ((p_load != 0.0) | (q_load != 0.0))
         if unserved.any():
             self._notes.append(
                 f"no generator reaches {self._buses(~self.live)}: the voltage there is NaN, and "
-                f"{np.sum(loads, axis=0)[unserved].sum():.6g} MW of load is left out."
+                f"{p_load[unserved].sum():.6g} MW of load is left out."
             )
 
     def _buses(self, which: Bools | Ints) -> str:
         return named_buses(self.bus[which])
+
+
+def nominal_loads(network: Network) -> tuple[Floats, Floats]:
+    """(B,) P and Q drawn at 1 pu."""
+    return (
+        network.p_load + network.p_load_current + network.p_load_admittance,
+        network.q_load + network.q_load_current + network.q_load_admittance,
+    )
 
 
 def named_buses(numbers: Ints) -> str:

@@ -189,9 +189,9 @@ def power_flow(
     q_limits
         Hold generators within their reactive limits. A slack is never limited.
     start
-        "case" starts from the network's stored voltages, and turns to a flat start if they lead
-        to no solution or to one with a bus below 0.5 pu. "flat" starts from 1 pu and the slack's
-        angle, carried through the phase shifts.
+        "case" starts from the network's stored voltages; "flat" from 1 pu and the slack's angle,
+        carried through the phase shifts. If a start leads to no solution or to an implausible one,
+        a flat start and then the angles of a DC power flow are tried.
     tolerance
         The largest mismatch of P or Q to accept, pu.
     release
@@ -225,7 +225,7 @@ def power_flow(
     solution = solve_single(
         analysis, *checked_options(analysis, q_limits, release, start, tolerance)
     )
-    solution.require_solved(net.base_mva)
+    solution.require_solved()
     answers = solution.answers
     at_q_max = at_q_min = net.bus[:0]
     if q_limits:

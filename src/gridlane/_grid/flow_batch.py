@@ -15,7 +15,8 @@ from gridlane._grid.gathering import gather
 from gridlane._grid.kernel import SOLVED, Batch, Kernel, Options, new_answers
 from gridlane._grid.network import Network
 from gridlane._grid.scenarios import rows_of, scenario_tables
-from gridlane._grid.single import checked_options, solve_single
+from gridlane._grid.single import checked_options
+from gridlane._grid.starts import Starts, batch_starts
 from gridlane._grid.ultc import Ultc
 from gridlane._io.text import PathLike
 from gridlane._jobs import progress, require_memory, thread_count
@@ -149,40 +150,28 @@ def _solve(
         taps=np.empty((count, len(analysis.ultcs))),
     )
     batch = Batch(analysis, analysis.tables | tables, answers, thread_count(setup.threads))
-    cold_start, warm_start = _starts(analysis, setup.start)
-    untried = np.ones(count, np.bool_)
-    if warm_start:
-        batch.start_from(warm_start)
-        if not (options.q_limits or analysis.ultcs):
-            intact = (tables["outages"] < 0).all(axis=1) if "outages" in tables else True
-            batch.run(Kernel.NEAR_START, np.flatnonzero(untried & intact), options, advance)
-            untried &= np.logical_not(intact)
-            batch.run(Kernel.IN_LANES, np.flatnonzero(~untried & batch.unsolved()), options)
-        batch.run(Kernel.IN_LANES, np.flatnonzero(untried), options, advance)
+    starts = batch_starts(analysis, setup.start)
+    if starts.warm:
+        _solve_warm(batch, starts, options._replace(usual_sign=starts.sign), advance)
         advance = None
-    batch.start_from(cold_start)
+    batch.start_from(starts.cold)
     batch.run(Kernel.IN_LANES, np.flatnonzero(batch.unsolved()), options, advance)
     batch.fall_back(options)
     batch.blank_unsolved()
     return answers | {"fallbacks": np.array([batch.fallbacks])}
 
 
-def _starts(analysis: Analysis, start: str) -> tuple[Tables, Tables]:
-    """The start that serves the network best, and its solution without limits, if it has one."""
-    if start not in analysis.solved_starts:
-        no_ultcs = np.zeros((1, len(analysis.ultcs)), np.bool_)
-        plain = solve_single(analysis, Options(), start, {"tap_on": no_ultcs})
-        solution = {
-            "start_vm": plain.answers["vm"],
-            "start_va_deg": plain.answers["va_deg"],
-            "start_g_shunt": analysis.tables["g_shunt"],
-            "start_b_shunt": analysis.tables["b_shunt"],
-        }
-        analysis.solved_starts[start] = (
-            analysis.start(plain.start),
-            solution if plain.solved else {},
-        )
-    return analysis.solved_starts[start]
+def _solve_warm(
+    batch: Batch, starts: Starts, options: Options, advance: Callable[[int], None] | None
+) -> None:
+    batch.start_from(starts.warm)
+    # These keep the base case's Jacobian in all but its values.
+    is_near = np.full(batch.unsolved().shape, not (options.q_limits or batch.analysis.ultcs))
+    if "outages" in batch.problems:
+        is_near &= (batch.problems["outages"] < 0).all(axis=1)
+    batch.run(Kernel.NEAR_START, np.flatnonzero(is_near), options, advance)
+    batch.run(Kernel.IN_LANES, np.flatnonzero(is_near & batch.unsolved()), options)
+    batch.run(Kernel.IN_LANES, np.flatnonzero(~is_near), options, advance)
 
 
 def _solve_in_pieces(

@@ -91,7 +91,7 @@ class PowerFlowBatch:
 
     @property
     def loading_percent(self) -> Floats:
-        """(S, L) the MVA at a branch's busier end as a percentage of its rating; NaN without one."""
+        """(S, L) MVA at a branch's busier end, in percent of its rating; NaN without one."""
         return flow_quantities.loading_percent(self.network, *self._branch_powers)
 
     def to_pandas(self, table: str = "scenario") -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridlane._arrays import Floats
 from gridlane._errors import InputError, choose
-from gridlane._grid.analysis import Analysis, Tables
+from gridlane._grid.analysis import Analysis, Tables, nominal_loads
 from gridlane._grid.network import Network
 from gridlane._jobs import whole_number
 
@@ -26,16 +26,9 @@ class Growth(NamedTuple):
         return {"p_growth": self.p[None], "q_growth": self.q[None]}
 
 
-def _nominal_loads(network: Network) -> tuple[Floats, Floats]:
-    return (
-        network.p_load + network.p_load_current + network.p_load_admittance,
-        network.q_load + network.q_load_current + network.q_load_admittance,
-    )
-
-
 def system_growth(network: Network, analysis: Analysis) -> Growth:
     """All loads and all generators' P. The kernels add the voltage-dependent loads themselves."""
-    p_load, q_load = _nominal_loads(network)
+    p_load, q_load = nominal_loads(network)
     total = complex(p_load[analysis.live].sum(), q_load[analysis.live].sum())
     return Growth(
         "system", analysis.sum_by_bus(network.p_gen) - network.p_load, -network.q_load, total
@@ -55,7 +48,7 @@ def choose_growth(network: Network, analysis: Analysis, direction: str, bus: int
     at = int(network.bus_index(whole_number("bus", bus, -(2**63) + 1, 2**63 - 1)))
     if not analysis.live[at]:
         raise InputError(f"no generator reaches bus {bus}, so its load cannot grow.")
-    p_load, q_load = _nominal_loads(network)
+    p_load, q_load = nominal_loads(network)
     load = {"reactive": 1j, "active": 1.0 + 0j}.get(direction, complex(p_load[at], q_load[at]))
     if load == 0.0:
         raise InputError(

@@ -11,7 +11,7 @@ from gridlane._grid.analysis import Analysis, Tables
 from gridlane._grid.pivoting import PivotingLu
 
 # The enumerations of cpp/grid/task.hpp and grid.hpp.
-UNSOLVED, SOLVED, DIVERGED, HUNTING = range(4)
+UNSOLVED, SOLVED, DIVERGED, HUNTING, UNUSUAL = range(5)
 UNTRACED, FOLD, LIMIT, LOST, UNBOUNDED = range(5)
 REGULATING, AT_HIGH, AT_LOW, OFF = range(4)
 
@@ -35,6 +35,7 @@ class Options(NamedTuple):
     voltage_loads_grow: bool = True
     skip_violating: bool = False
     continuation: bool = True
+    usual_sign: float = 0.0
     longest_step: float = 0.05
 
 

@@ -1,25 +1,28 @@
 """One problem on one lane: its starts, its fall-back, and why it failed."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from gridlane._arrays import Floats
 from gridlane._errors import ConvergenceError, InputError, choose, quoted
 from gridlane._grid.analysis import STARTS, Analysis, Tables
+from gridlane._grid.angles import has_overturned_branch, linear_start
 from gridlane._grid.kernel import HUNTING, LOST, SOLVED, Batch, Kernel, Options, new_answers
 
 _ONLY_ROW = np.zeros(1, np.int64)
 # Newton's method can end on a root with a bus near zero volts, which no network operates at.
 _SUSPICIOUS_VM = 0.5
+# Damped steps take at least so many iterations to turn a branch past 90 degrees and settle there.
+_DIRECT_ITERATIONS = 5
 
 
 class Single(Batch):
-    """A batch of one, solved on construction from the start named `start`."""
+    """A batch of one, solved on construction."""
 
     def __init__(
-        self, analysis: Analysis, options: Options, start: str, problems: Tables, answers: Tables
+        self, analysis: Analysis, options: Options, start: Tables, problems: Tables, answers: Tables
     ) -> None:
         buses = analysis.bus.size
         answers = new_answers(
@@ -27,12 +30,13 @@ class Single(Batch):
             vm=np.empty((1, buses)),
             va_deg=np.empty((1, buses)),
             losses_mw=np.empty(1),
+            sign=np.zeros(1),
             taps=np.empty((1, len(analysis.ultcs))),
             modes=np.empty((1, analysis.control_bus.size), np.int8),
             mismatch=np.zeros((1, 3)),
             **answers,
         )
-        super().__init__(analysis, analysis.tables | analysis.start(start) | problems, answers)
+        super().__init__(analysis, analysis.tables | start | problems, answers)
         self.start = start
         self.curve: Floats = self.run(Kernel.SINGLY, _ONLY_ROW, options)
         if not self.solved or ("ending" in answers and answers["ending"][0] == LOST):
@@ -47,7 +51,13 @@ class Single(Batch):
     def lowest_vm(self) -> float:
         return float(np.fmin.reduce(self.answers["vm"][0])) if self.solved else 0.0
 
-    def require_solved(self, base_mva: float) -> None:
+    def is_plausible(self) -> bool:
+        return self.lowest_vm >= _SUSPICIOUS_VM and not (
+            self.answers["iterations"][0] > _DIRECT_ITERATIONS
+            and has_overturned_branch(self.analysis, self.answers["va_deg"][0])
+        )
+
+    def require_solved(self) -> None:
         if self.solved:
             return
         if self.answers["status"][0] == HUNTING:
@@ -61,7 +71,7 @@ class Single(Batch):
         iterations = self.answers["iterations"][0]
         raise ConvergenceError(
             f"no power flow after {iterations} iteration{'' if iterations == 1 else 's'}; at best "
-            f"the largest mismatch was {abs(size) * base_mva:.4g} {unit} at bus "
+            f"the largest mismatch was {abs(size) * self.analysis.base_mva:.4g} {unit} at bus "
             f"{self.analysis.bus[int(at)]}. The load may be past the voltage stability limit: "
             "try a lighter load, then `gridlane margin`."
         )
@@ -74,12 +84,22 @@ def solve_single(
     problems: Tables | None = None,
     answers: Callable[[], Tables] = dict,
 ) -> Single:
-    """Stored voltages may be stale or absent, so a flat start gets its turn if they do badly."""
-    first = Single(analysis, options, start, problems or {}, answers())
-    if start == "flat" or first.lowest_vm >= _SUSPICIOUS_VM:
-        return first
-    second = Single(analysis, options, "flat", problems or {}, answers())
-    return second if second.lowest_vm > first.lowest_vm else first
+    """Tries ever plainer starts until one leads to a plausible solution; else the best of them."""
+    tries = []
+    for voltages in _starts(analysis, start):
+        tries.append(Single(analysis, options, voltages, problems or {}, answers()))
+        if tries[-1].is_plausible():
+            return tries[-1]
+    return max(tries, key=lambda solution: round(solution.lowest_vm, 6))
+
+
+def _starts(analysis: Analysis, start: str) -> Iterator[Tables]:
+    yield analysis.start(start)
+    if start != "flat":
+        yield analysis.start("flat")
+    if "linear" not in analysis.kept:
+        analysis.kept["linear"] = linear_start(analysis)
+    yield analysis.kept["linear"]
 
 
 def checked_options(

@@ -83,7 +83,7 @@ def margin(
 
     problems = growth.tables | {"wants_margin": np.ones(1, np.bool_)}
     solution = solve_single(analysis, options, start, problems, answers)
-    solution.require_solved(net.base_mva)
+    solution.require_solved()
     _require_ending(solution, growth)
     return _result(net, solution, method, growth)
 

@@ -14,7 +14,8 @@ from gridlane._grid.analysis import Tables, analyse
 from gridlane._grid.growth import system_growth
 from gridlane._grid.kernel import Batch, Kernel
 from gridlane._grid.network import Network
-from gridlane._grid.single import checked_options, solve_single
+from gridlane._grid.single import checked_options
+from gridlane._grid.starts import batch_starts
 from gridlane._grid.ultc import Ultc
 from gridlane._jobs import thread_count
 
@@ -71,8 +72,8 @@ class VariantSolver:
         self._quality = {"vm_reference": reference, "vm_low": low, "vm_high": high}
         self._tables = analysis.tables | system_growth(network, analysis).tables
         self._no_ultcs = np.zeros((1, len(analysis.ultcs)), np.bool_)
-        plain = solve_single(analysis, kernel.Options(), "case", {"tap_on": self._no_ultcs})
-        self._cold_start = analysis.start(plain.start)
+        self._cold_start, _, sign = batch_starts(analysis, "case")
+        self._warm_options = self._options._replace(usual_sign=sign)
         self._starts: dict[_State, Tables] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -111,7 +112,7 @@ class VariantSolver:
         if (wanted := np.array(margin, np.bool_, ndmin=1)).any():
             problems["wants_margin"] = wanted
         batch = Batch(self._analysis, problems, self._new_answers(count, voltages), threads)
-        options = self._options._replace(skip_violating=bool(skip_violating))
+        options = self._warm_options._replace(skip_violating=bool(skip_violating))
         # Latched limits depend on the order of switching, which haste would change.
         first = options._replace(hasty=hasty and options.release)
         batch.run(Kernel.IN_LANES, np.arange(count), first, progress)
@@ -153,6 +154,7 @@ class VariantSolver:
             return
         batch.run(Kernel.IN_LANES, lost, options)
         batch.start_from(self._cold_start)
+        options = options._replace(usual_sign=0.0)
         batch.run(Kernel.IN_LANES, np.flatnonzero(batch.unsolved()), options)
         batch.fall_back(options)
         batch.blank_unsolved()
@@ -186,7 +188,7 @@ class VariantSolver:
             modes=np.zeros((count, self._analysis.control_bus.size), np.int8),
         )
         batch = Batch(self._analysis, problems, answers, threads)
-        batch.run(Kernel.IN_LANES, np.arange(count), self._options)
+        batch.run(Kernel.IN_LANES, np.arange(count), self._warm_options)
         if not self._options.release:
             answers["modes"][:] = kernel.REGULATING
         for row, state in enumerate(states):

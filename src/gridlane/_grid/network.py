@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gridlane._arrays import Bools, Complexes, Floats, Ints
-from gridlane._errors import InputError, choose
+from gridlane._errors import InputError, choose, quoted, suggestion
 from gridlane._grid import network_columns
+from gridlane._jobs import whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -200,7 +201,10 @@ class Network:
 
     def replace(self, **changes: Any) -> Network:
         """A copy with the given columns changed, as in ``net.replace(p_load=1.1 * net.p_load)``."""
-        return Network(**{**self.__getstate__(), **changes})
+        columns = self.__getstate__()
+        for name in changes.keys() - columns.keys():
+            raise InputError(f"a network has no column {quoted(name)}. {suggestion(name, columns)}")
+        return Network(**(columns | changes))
 
     def scaled(self, factor: float) -> Network:
         """A copy with every load's P and Q and every generator's P multiplied by `factor`."""
@@ -224,6 +228,8 @@ class Network:
         `InputError` if there is no such branch, or if there are several and no `circuit`.
         """
         ends = self.bus_index([from_bus, to_bus])
+        if circuit is not None:
+            circuit = whole_number("circuit", circuit, 1, 2**31)
         index, count = self._find_branches(ends[0], ends[1], 1 if circuit is None else circuit)
         between = f"between buses {from_bus} and {to_bus}"
         if count == 0:
@@ -242,8 +248,8 @@ class Network:
         branch that is out of service or touches an isolated bus.
         """
         closed = self._closed_branches()
-        series: Complexes = closed / np.where(closed, self.r + 1j * self.x, 1.0)
-        ratio: Complexes = self.tap * np.exp(1j * np.deg2rad(self.shift_deg))
+        series = np.asarray(closed / np.where(closed, self.r + 1j * self.x, 1.0), complex)
+        ratio = np.asarray(self.tap * np.exp(1j * np.deg2rad(self.shift_deg)), complex)
         end = series + 0.5j * self.b * closed
         return (
             end / self.tap**2 + self.shunt_from * closed,
@@ -291,6 +297,19 @@ class Network:
         number = np.asarray(circuit)
         found = (number >= 1) & (number <= count)
         return order[np.where(found, first + number - 1, -1)], count
+
+    def _branch_names(self, index: Ints) -> list[str]:
+        """Such as "4-5", or "42-49#2" for the second of parallel circuits."""
+        keys, order = self._cached("corridors", _sorted_corridors)
+        key = _corridor(self.from_index[index], self.to_index[index], self.bus.size)
+        first, after = np.searchsorted(keys, key), np.searchsorted(keys, key, side="right")
+        circuit = np.where(after - first > 1, np.argsort(order[:-1])[index] - first + 1, 0)
+        return [
+            f"{start}-{end}#{number}" if number else f"{start}-{end}"
+            for start, end, number in zip(
+                self.from_bus[index], self.to_bus[index], circuit, strict=True
+            )
+        ]
 
     def _cached(self, key: Hashable, analyse: Callable[[Network], _Analysis]) -> _Analysis:
         """``analyse(self)``, computed once per `key`. Copies and pickles start without it."""

@@ -22,6 +22,8 @@ from gridlane._grid.readers.matlab.values import (
 )
 
 DEEPEST_NESTING = 32
+#: A text takes about the memory of this many numbers.
+_WORK_PER_TEXT = 10
 
 _RANGE, _SUM, _PRODUCT, _POWER = 2, 3, 4, 5
 _BINDING = {
@@ -240,11 +242,14 @@ class Expressions:
     def _cell_array(self) -> list[str]:
         scanner, opening = self._scanner, self._scanner.start
         scanner.advance()
-        texts = []
+        texts: list[str] = []
         while not scanner.take("}"):
             if scanner.kind == "end":
                 raise scanner.error("this list is not closed: the file ends first.", opening)
             if scanner.text in (";", "\n", ","):
+                while plain := scanner.plain_texts():
+                    texts += plain
+                    self.calculator.spend(_WORK_PER_TEXT * len(plain))
                 scanner.advance()
             else:
                 value = self.evaluate()

@@ -29,6 +29,7 @@ _QUOTED = re.compile(_STRING)
 _BLOCK_MARK = re.compile(r"^[^\S\n]*[%#]([{}])[^\S\n]*$", re.MULTILINE)
 _COMMENT = re.compile(r"%.*")
 _PLAIN_CHARACTERS = b"0123456789.+-eEInfNa,; \t\n"
+_PLAIN_TEXTS = re.compile(r"(?:[\s;,]{0,40}'[^'\n]*'(?=[;,\n])){1,1000}")
 _EMPTY_CELL = re.compile(r",[ \t]*,")
 _TIGHT_COMMA = re.compile(r",(?<=\d,)\d")
 _BLANK_BETWEEN = re.compile(r"\d[ \t]+[-\d]")
@@ -124,6 +125,14 @@ class Scanner:
         self.stop = self._odd_until = self.stop + len(block)
         self.kind, self.text = "symbol", "\n"
         return rows
+
+    def plain_texts(self) -> list[str]:
+        """As `plain_rows`, for a run of quoted texts, such as the names of the buses."""
+        match = _PLAIN_TEXTS.match(self.source, self.stop, self.stop + _BLOCK)
+        if not match:
+            return []
+        self.stop = match.end()
+        return match[0].split("'")[1::2]
 
     def line_of_plain_row(self, position: int, row: int) -> int:
         """The line of a `row` of the block that `plain_rows` read from `position`."""

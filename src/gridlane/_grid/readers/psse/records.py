@@ -34,7 +34,7 @@ _EMPTY_FIELD = re.compile(r",(?=[^\S\n]*,)")
 _SECTION_END = re.compile(r"0(?:[\s,]*$|\s+END\b)", re.IGNORECASE)
 _FILE_END = re.compile(r"Q[\s,]*$|\x1a", re.IGNORECASE)
 _HEADER = re.compile(rf"(?:[01]|{_OMITTED})(?:[\s,]+[-\d.]|$)")
-_BUS_RECORD = re.compile(rf"\d+[\s,]+{_TEXT}[\s,]+[-\d.]")
+_BUS_RECORD = re.compile(rf"\d+[\s,]+{_TEXT}[\s,]+[-\d.eE+]+[\s,]+[1-4](?:[\s,]|$)")
 _NAME = re.compile(r"""\s*\d+\s*[,;]?\s*(?:'(.*?)'(?=[\s,;/]|$)|"([^"]*)"|([^\s,;/]*))""")
 _MOST_LINES_ABOVE_HEADER = 20
 _ROWS_AT_ONCE = 10_000
@@ -108,8 +108,11 @@ class RawFile:
             if "'" in text or '"' in text:
                 raise self.draft.error("a quote is opened and not closed.", _place(line))
         rows = [pick(text.replace(",", " ").split(None, width) + padding) for text in texts]
+        cells = list(chain.from_iterable(rows))
         try:
-            numbers = np.fromiter(map(float, chain.from_iterable(rows)), float)
+            if "_" in "".join(cells):  # Python alone reads 1_2 as 12
+                raise ValueError
+            numbers = np.fromiter(map(float, cells), float)
         except ValueError:
             numbers = np.array(
                 [self._row(row, line, fields) for row, line in zip(rows, lines, strict=True)]
@@ -121,7 +124,7 @@ class RawFile:
         numbers = []
         for text, (name, (position, _)) in zip(texts, fields.items(), strict=True):
             try:
-                numbers.append(float(text.lower().replace("d", "e")))
+                numbers.append(float(text.lower().replace("d", "e").replace("_", "?")))
             except ValueError:
                 found = "quoted text" if text == _TEXT else repr(text[:40])
                 cause = f"{name} (field {position + 1}) must be a number, not {found}."

@@ -21,6 +21,7 @@ COMMANDS = (
     "flow",
     "margin",
     "plan",
+    "measure",
     "estimate",
     "place",
     "relay",

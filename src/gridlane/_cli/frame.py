@@ -77,7 +77,7 @@ class Output:
         fields: Callable[[], Mapping[str, object]],
         tables: Callable[[], Sequence[Table]],
         save: Callable[[Path], object] | None,
-        page: Callable[[], "Page"],
+        page: Callable[[], "Page"] | None,
     ) -> None:
         """Write the files, then print; only what was asked for is computed.
 
@@ -87,7 +87,7 @@ class Output:
 
         if self.out and save:
             save(self.out)
-        if self.report:
+        if self.report and page:
             write_text(self.report, page().html(terminal.warnings_given.get()))
         if self.as_json:
             print(json.dumps(jsonable(fields()), allow_nan=False))

@@ -46,7 +46,7 @@ def atomic_write(target: PathLike) -> Iterator[BinaryIO]:
     """A binary file that replaces `target` only once the block has ended without error."""
     path = output_path(target)
     final = Path(os.path.realpath(path))  # a link stays a link
-    draft = final.with_name(f".{final.name[:40]}.{secrets.token_hex(4)}.part")
+    draft = _draft_of(final)
     try:
         with draft.open("xb") as file:
             yield file
@@ -60,6 +60,30 @@ def atomic_write(target: PathLike) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def atomic_folder(target: PathLike) -> Iterator[Path]:
+    """An empty folder that takes the new name `target` once the block has ended without error."""
+    if os.path.lexists(as_path(target)):
+        raise InputError(f"{target}: this exists already. Remove it, or choose another name.")
+    path = output_path(target)
+    draft = _draft_of(path.absolute())
+    try:
+        draft.mkdir()
+        yield draft
+        for entry in draft.iterdir():
+            with entry.open("r+b") as file:
+                os.fsync(file.fileno())
+        draft.rename(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.part")
 
 
 def write_text(target: PathLike, text: str) -> None:

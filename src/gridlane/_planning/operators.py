@@ -1,0 +1,120 @@
+"""Crossover and mutation of plans."""
+
+import numpy as np
+
+from gridlane._arrays import Bools
+from gridlane._genetic import Breeding
+from gridlane._planning.archive import Archive
+from gridlane._planning.chromosome import Chromosome, Genes
+
+Rng = np.random.Generator
+
+_RETRIES = 10  # mutations of a child that has been seen before
+
+
+class PublishedOperators:
+    """The operators of Sepasian et al. A bus keeps its counts at all levels together."""
+
+    def __init__(self, chromosome: Chromosome) -> None:
+        study = chromosome.study
+        self.chromosome = chromosome
+        self.bits, self.buses, self.levels = len(study.ultcs), study.buses.size, len(study.levels)
+        #: For each gene, its place within its part, and which part: 0 for ULTCs and 1 for banks.
+        self._place = np.r_[np.arange(self.bits), np.tile(np.arange(self.buses), self.levels)]
+        self._part = (np.arange(self._place.size) >= self.bits).astype(np.int64)
+
+    def breeding(self) -> Breeding:
+        chance = self.chromosome.study.crossover
+        return Breeding(
+            self.one_point, self.mutate, chance, twins=True, late_crossover=self.arithmetic
+        )
+
+    def random_plans(self, rng: Rng, count: int) -> Genes:
+        low, high = self.chromosome.low, self.chromosome.high
+        return rng.integers(low, high, (count, low.size), np.int16, endpoint=True)
+
+    def one_point(self, rng: Rng, mothers: Genes, fathers: Genes) -> Genes:
+        """A separate cut in each of the two parts."""
+        gaps = np.maximum([self.bits - 1, self.buses - 1], 0)
+        cuts = 1 + rng.random((len(mothers), 2)) * gaps // 1
+        return np.where(self._place < cuts[:, self._part], mothers, fathers)
+
+    def arithmetic(self, rng: Rng, mothers: Genes, fathers: Genes) -> Genes:
+        """c·a + (1 − c)·b with a random c per gene. Rounding makes c 0 or 1 for a ULTC."""
+        shares = rng.random(mothers.shape)
+        children: Genes = fathers + np.rint(shares * (mothers - fathers)).astype(np.int16)
+        return children
+
+    def mutate(self, rng: Rng, children: Genes) -> Genes:
+        chosen = rng.random(len(children)) < self.chromosome.study.mutation
+        children[chosen] = self.changed(rng, children[chosen])
+        return children
+
+    def changed(self, rng: Rng, plans: Genes) -> Genes:
+        """One gene of each plan takes a uniform value in its range."""
+        low, high = self.chromosome.low, self.chromosome.high
+        gene = rng.integers(low.size, size=len(plans))
+        plans[np.arange(len(plans)), gene] = rng.integers(low[gene], high[gene], endpoint=True)
+        return plans
+
+
+class ImprovedOperators(PublishedOperators):
+    """Mutations that know of sites, and that are repeated until a child is new."""
+
+    def __init__(self, archive: Archive) -> None:
+        super().__init__(archive.chromosome)
+        self.archive = archive
+
+    def random_plans(self, rng: Rng, count: int) -> Genes:
+        """From nearly empty to full, and half of them with capacitors alone; the first is empty."""
+        plans = super().random_plans(rng, count)
+        schedule = self.chromosome.schedule(plans)
+        schedule[::2] = np.minimum(np.abs(schedule[::2]), self.chromosome.study.max_capacitors)
+        kept = rng.random((count, self.bits + self.buses)) < np.linspace(0, 1, count)[:, None]
+        plans *= kept[:, self._place + self._part * self.bits]
+        return plans
+
+    def mutate(self, rng: Rng, children: Genes) -> Genes:
+        return self.made_new(rng, super().mutate(rng, children))
+
+    def made_new(self, rng: Rng, children: Genes) -> Genes:
+        taken: set[int] = set()
+        stale, plans = np.arange(len(children)), children
+        for _ in range(_RETRIES):
+            stale = stale[~self.archive.unseen(self.chromosome.keys(plans), taken)]
+            if not stale.size:
+                break
+            children[stale] = plans = self.changed(rng, children[stale])
+        return children
+
+    def changed(self, rng: Rng, plans: Genes) -> Genes:
+        """One change each: a new count or one bank more or less; a site closed or moved; a ULTC."""
+        count, low, high = len(plans), self.chromosome.low, self.chromosome.high
+        each = np.arange(count)
+        kind, where, amount, reach = rng.random((4, count))
+        unit = (where * (self.bits + self.buses)).astype(np.int64)
+        flipped = unit < self.bits
+        plans[each[flipped], unit[flipped]] ^= 1
+        if not self.buses:
+            return plans
+        schedule = self.chromosome.schedule(plans)
+        bus = np.maximum(unit - self.bits, 0)
+        site = (rng.random((count, self.buses)) + schedule.any(axis=1)).argmax(axis=1)
+        uniform, step, close = kind < 0.25, (kind >= 0.25) & (kind < 0.6), kind >= 0.85
+        emptied = (kind >= 0.6) & ~flipped
+        bus = np.where(close | step & (kind < 0.45), site, bus)
+        first = self.bits + bus
+        drawn = low[first] + (amount * (high[first] - low[first] + 1)).astype(np.int16)
+        old, moved = schedule[each, :, bus], schedule[each, :, site]
+        new = np.where(step[:, None], old + np.where(amount < 0.5, -1, 1)[:, None], moved)
+        new = np.where(uniform[:, None], drawn[:, None], new)
+        touched = (self._levels_touched(reach) | emptied[:, None]) & ~flipped[:, None]
+        schedule[each, :, bus] = np.where(touched, new, old)
+        schedule[each[emptied], :, site[emptied]] = 0
+        return np.minimum(np.maximum(plans, low), high)
+
+    def _levels_touched(self, reach: np.ndarray) -> Bools:
+        """All levels in half of the plans, and one level in the others."""
+        level = (2 * self.levels * reach[:, None]).astype(np.int64)
+        touched: Bools = (level == np.arange(self.levels)) | (level >= self.levels)
+        return touched

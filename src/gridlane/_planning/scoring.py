@@ -1,0 +1,147 @@
+"""Scores of plans over all operating states, from the power-flow kernel here or on an executor."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gridlane._arrays import Bools, Floats, Ints
+from gridlane._grid.variants import VariantSolver
+from gridlane._planning.chromosome import Chromosome, Genes
+from gridlane._scale import run_pieces
+
+#: What a state without a power flow adds to a plan's breach: more than any sum of voltages.
+NO_FLOW = 1e9
+
+# Work is counted in buses times problems, and a power flow alone as this share of a margin.
+_FLOW_SHARE = 0.15
+# A task takes from some 50 ms, which hides a scheduler's overhead, to a few seconds.
+_LEAST_TASK_WORK = 40_000
+_MOST_TASK_WORK = 2_000_000
+_TASKS_WANTED = 256  # enough for a large cluster; one task cannot be shared between workers
+_LANES = 8
+# Bounds on the memory for the kernel's input, and for the results of all states.
+_NUMBERS_PER_CALL = 2**21
+_PROBLEMS_PER_BLOCK = 2**20
+
+
+class Scores(NamedTuple):
+    """One entry per plan."""
+
+    breach: Floats  #: pu beyond the limits over all buses and states, and NO_FLOW per failed state
+    profile: Floats
+    lambda_max: Floats  #: NaN where it failed or was not asked for
+    binding: Floats  #: the first state without a margin, or else that of the least
+
+
+class Problems(NamedTuple):
+    """The input of one call of the kernel."""
+
+    shunt_mvar: Floats
+    ultc_on: Bools
+    load_scale: Floats
+    outage: Ints
+    margin: Bools
+    skip_violating: bool
+    threads: int | None
+
+
+def solve_problems(solver: VariantSolver, problems: Problems) -> Floats:
+    """(3, problems): breach, profile and lambda_max."""
+    solved = solver.solve(**problems._asdict())
+    breach = np.where(solved.converged, solved.violation, NO_FLOW)
+    return np.array([breach, solved.profile, solved.lambda_max])
+
+
+@dataclass(frozen=True)
+class Scorer:
+    chromosome: Chromosome
+    threads: int | None
+    executor: Executor | None
+
+    def for_search(self, genes: Genes, margin: Bools) -> Scores:
+        """Scores with a margin only where `margin` asks for one and the plan is feasible."""
+        if len(self.chromosome.study.states) == 1:
+            breach, profile, lambda_max = self._by_state(genes, margin, skip_violating=True)[..., 0]
+            return Scores(breach, profile, lambda_max, np.zeros(len(genes)))
+        # One state can rule a plan out, so all its power flows come before any of its margins.
+        scores = np.array(self.over_states(genes, margin=False))
+        if (wanted := margin & (scores[0] == 0)).any():
+            scores[:, wanted] = self.over_states(genes[wanted], margin=True)
+        return Scores(*scores)
+
+    def over_states(self, genes: Genes, *, margin: bool) -> Scores:
+        """The scores of any number of plans, feasible or not."""
+        scores = np.empty((len(Scores._fields), len(genes)))
+        step = max(_PROBLEMS_PER_BLOCK // len(self.chromosome.study.states), 1)
+        for start in range(0, len(genes), step):
+            block = slice(start, start + step)
+            scores[:, block] = self.combined(self.by_state(genes[block], margin=margin))
+        return Scores(*scores)
+
+    def combined(self, by_state: Floats) -> Scores:
+        """The profile is that of the intact network, averaged over the levels."""
+        study = self.chromosome.study
+        breach, profile, lambda_max = by_state
+        weighted = profile[:, :: study._branches_out.size] * [each.weight for each in study.levels]
+        binding = lambda_max.argmin(axis=1).astype(float)
+        return Scores(breach.sum(axis=1), weighted.sum(axis=1), lambda_max.min(axis=1), binding)
+
+    def by_state(self, genes: Genes, *, margin: bool) -> Floats:
+        """(3, plans, states): breach, profile and lambda_max in each state."""
+        return self._by_state(genes, np.full(len(genes), margin), skip_violating=False)
+
+    def _by_state(self, genes: Genes, margin: Bools, *, skip_violating: bool) -> Floats:
+        study = self.chromosome.study
+        plan, level, setting = self._distinct_settings(genes)
+        ultc_on = self.chromosome.ultcs(genes)[plan]
+        shunt_mvar = self.chromosome.schedule(genes)[plan, level] * study.size_mvar
+        outages = study._branches_out
+
+        def calls() -> Iterator[Problems]:
+            # State by state, so that a worker needs the warm starts of few states.
+            for numbers in self._cut(outages.size * plan.size, float(margin.mean())):
+                outage, which = np.divmod(numbers, plan.size)
+                yield Problems(
+                    shunt_mvar[which],
+                    ultc_on[which],
+                    study._level_scales[level[which]],
+                    outages[outage],
+                    margin[plan[which]],
+                    skip_violating,
+                    self.threads or (1 if self.executor else None),
+                )
+
+        solved = np.hstack(list(run_pieces(solve_problems, study._solver, calls(), self.executor)))
+        by_setting = solved.reshape(3, outages.size, plan.size).transpose(0, 2, 1)
+        return np.ascontiguousarray(by_setting[:, setting]).reshape(3, len(genes), -1)
+
+    def _distinct_settings(self, genes: Genes) -> tuple[Ints, Ints, Ints]:
+        """Plans that differ at one level share the work at the others.
+
+        Returns a plan and a level for each distinct setting, and (plans, L) positions among them.
+        """
+        chromosome = self.chromosome
+        count, levels = len(genes), len(chromosome.study.levels)
+        if levels == 1:
+            return np.arange(count), np.zeros(count, np.int64), np.arange(count)[:, None]
+        level, plan = np.divmod(np.arange(levels * count), count)
+        settings = np.column_stack(
+            [level, chromosome.ultcs(genes)[plan], chromosome.schedule(genes)[plan, level]]
+        ).astype(np.int16)
+        whole_rows = settings.view(f"V{settings.strides[0]}").ravel()
+        _, first, position = np.unique(whole_rows, return_index=True, return_inverse=True)
+        return plan[first], level[first], position.reshape(levels, count).T
+
+    def _cut(self, problems: int, margin_share: float) -> Iterator[Ints]:
+        """The numbers of the problems in each call."""
+        study = self.chromosome.study
+        step = _NUMBERS_PER_CALL // (study.buses.size + len(study.ultcs) + 8)
+        if self.executor is not None:
+            work = study.network.bus.size * max(margin_share, _FLOW_SHARE)
+            task = np.clip(problems * work / _TASKS_WANTED, _LEAST_TASK_WORK, _MOST_TASK_WORK)
+            step = min(step, _LANES * int(np.ceil(task / work / _LANES)))
+        for start in range(0, problems, step):
+            yield np.arange(start, min(start + step, problems))

@@ -1,0 +1,143 @@
+"""The two searches. Each is a function of the seed and the scores alone, and fills an archive."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gridlane._arrays import Ints
+from gridlane._genetic import evolve
+from gridlane._planning import front
+from gridlane._planning.archive import COST, Archive
+from gridlane._planning.descent import Descent
+from gridlane._planning.goals import Goal, Undercut
+from gridlane._planning.neighbours import Neighbours
+from gridlane._planning.operators import ImprovedOperators, PublishedOperators
+
+# Generations are cut short where they would score more than this share of all plans, unless the
+# plans are so few that scoring them all costs nothing.
+_SHARE_OF_ALL_PLANS = 6  # one in
+_FEW_PLANS = 5000
+_FRONT_BATCH = 256
+_MATING_RANGE = 20  # places along the front
+_LEAST_NEIGHBOURS = 256
+
+
+class PublishedSearch:
+    """As Sepasian et al. give it: a run for each objective alone, then one for their criterion."""
+
+    def __init__(self, archive: Archive, objectives: tuple[str, ...]) -> None:
+        self.archive, self.study = archive, archive.chromosome.study
+        self.goal = Goal(archive, objectives)
+        singles = [Goal(archive, (name,)) for name in objectives] if len(objectives) > 1 else []
+        self.goals = [*singles, self.goal]
+        #: How often `run` calls `advance`.
+        self.steps = len(self.goals) * (self.study.generations + 1)
+        self.plans_expected = min(self.steps * self.study.population, archive.chromosome.plan_count)
+
+    def run(self, rng: np.random.Generator, advance: Callable[[], object]) -> int:
+        """The row of the chosen plan."""
+        return [self._run(goal, rng, advance) for goal in self.goals][-1]
+
+    def _run(self, goal: Goal, rng: np.random.Generator, advance: Callable[[], object]) -> int:
+        operators = PublishedOperators(self.archive.chromosome)
+        evolution = evolve(
+            operators.random_plans(rng, self.study.population),
+            lambda genes: self.archive.score(genes, goal.needs_margin),
+            operators.breeding(),
+            self.study.generations,
+            rng,
+            # All infeasible plans have the same, infinite value.
+            order=lambda rows: np.argsort(goal.value(rows[0]), kind="stable")[None],
+            after_generation=advance,
+        )
+        row = int(evolution.scores[0, 0])
+        return row if self.archive.breach[row] == 0 else goal.best()
+
+
+class ImprovedSearch:
+    """One island per goal, all in step; then descents, and a search along the Pareto front."""
+
+    def __init__(self, archive: Archive, objectives: tuple[str, ...]) -> None:
+        self.archive, self.study = archive, archive.chromosome.study
+        self.operators = ImprovedOperators(archive)
+        self.goal = Goal(archive, objectives)
+        joint = len(objectives) > 1
+        self.goals = [*(Goal(archive, (name,)) for name in objectives if joint), self.goal]
+        self.islands = [Undercut(archive) if g.columns == [COST] else g for g in self.goals]
+        allowed = max(archive.chromosome.plan_count // _SHARE_OF_ALL_PLANS, _FEW_PLANS)
+        per_generation = (len(self.islands) + joint) * self.study.population
+        self.generations = min(self.study.generations, allowed // per_generation)
+        self.effort = self.generations * self.study.population
+        self.front_batches = joint * -(-self.effort // _FRONT_BATCH)
+        self.steps = self.generations + 1 + self.front_batches + 2 * len(self.goals)
+        self.plans_expected = per_generation * (self.generations + 1)
+
+    def run(self, rng: np.random.Generator, advance: Callable[[], object]) -> int:
+        """The row of the chosen plan."""
+        most = max(self.effort // 4, _LEAST_NEIGHBOURS)
+        descent = Descent(Neighbours(self.archive.chromosome, most, rng))
+        self._evolve(rng, advance)
+        ends = [self._descend(descent, goal, None, advance) for goal in self.goals]
+        front.add_margins(self.archive)
+        self._fill_front(rng, advance)
+        for goal, end in zip(self.goals, ends, strict=True):
+            self._descend(descent, goal, end, advance)
+        return self.goal.best()
+
+    def _evolve(self, rng: np.random.Generator, advance: Callable[[], object]) -> None:
+        archive, size = self.archive, self.study.population
+        margin = np.repeat([goal.needs_margin for goal in self.islands], size)
+        rows = archive.score(self.operators.random_plans(rng, margin.size), self.goal.needs_margin)
+        evolve(
+            archive.genes[np.array([goal.ranked(rows)[:size] for goal in self.islands])],
+            lambda genes: archive.score(genes, margin),
+            self.operators.breeding(),
+            self.generations,
+            rng,
+            order=self._distinct_first,
+            after_generation=advance,
+        )
+
+    def _distinct_first(self, rows: Ints) -> Ints:
+        """Each island in the order of its goal, with repeated plans last."""
+        keys = [goal.keys(members) for goal, members in zip(self.islands, rows, strict=True)]
+        order = np.lexsort([rows, *np.array(keys).transpose(1, 0, 2)])
+        island = np.arange(len(rows))[:, None]
+        repeated = np.zeros(rows.shape, bool)
+        ranked = rows[island, order]
+        repeated[:, 1:] = ranked[:, 1:] == ranked[:, :-1]
+        distinct: Ints = order[island, np.argsort(repeated, axis=1, kind="stable")]
+        return distinct
+
+    def _descend(
+        self, descent: Descent, goal: Goal, last_end: int | None, advance: Callable[[], object]
+    ) -> int:
+        if (start := goal.best()) != last_end:
+            descent.run(goal, start)
+            if goal.columns == [COST]:
+                descent.shed_sites(goal)
+        advance()
+        return goal.best()
+
+    def _fill_front(self, rng: np.random.Generator, advance: Callable[[], object]) -> None:
+        """Breed from the front where it is thin, crossing plans of about the same cost."""
+        archive = self.archive
+        rows = front.front_rows(archive)
+        for _ in range(self.front_batches if rows.size else 0):
+            mothers = rng.choice(rows.size, _FRONT_BATCH, p=front.sparseness(archive.values[rows]))
+            fathers = mothers + rng.integers(-_MATING_RANGE, _MATING_RANGE + 1, _FRONT_BATCH)
+            own, other = (
+                archive.genes[rows[mothers]],
+                archive.genes[rows.take(fathers, mode="clip")],
+            )
+            crossed = rng.random(_FRONT_BATCH) < self.study.crossover / 2
+            own[crossed] = self.operators.one_point(rng, own[crossed], other[crossed])
+            children = archive.score(self.operators.made_new(rng, own), True)
+            rows = front.merged(archive, rows, children)
+            advance()
+
+
+SEARCHES: dict[str, type[ImprovedSearch | PublishedSearch]] = {
+    "improved": ImprovedSearch,
+    "published": PublishedSearch,
+}

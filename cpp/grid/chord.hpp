@@ -3,7 +3,7 @@
 // cache. The answer is as exact as Newton's, since the true mismatch decides when to stop.
 #pragma once
 
-#include "grid/answers.hpp"
+#include "grid/chord_start.hpp"
 
 namespace gridlane::GRIDLANE_ISA {
 
@@ -14,16 +14,12 @@ class ChordSolver {
     explicit ChordSolver(const grid::Task& task)
         : task_(task),
           grid_(task.grid),
-          start_task_(task_of_start(task)),
-          start_(start_task_),
-          lu_(grid_.pattern),
-          buses_(grid_.size()),
-          shunts_(has_shunts() ? grid_.size() : 0),
+          start_(task),
+          polar_(grid_.size()),
+          injection_(grid_.size()),
+          shunt_change_(has_own_shunts() ? grid_.size() : 0),
           voltage_(grid_.size()),
-          x_(grid_.size()) {
-        start_.load(0, 0);
-        Equations<double>(start_).evaluate(KeptFactors{lu_});
-    }
+          x_(grid_.size()) {}
 
     void run(grid::Queue& queue) {
         for (;;) {
@@ -44,22 +40,9 @@ class ChordSolver {
     // The mismatch must fall at least so fast on average, from this much above where it started.
     static constexpr double slowest_rate = 0.5, overshoot = 8.0;
 
-    struct Bus {
-        Real angle, vm, p, q;
+    struct Polar {
+        Real angle, vm;
     };
-
-    static grid::Task task_of_start(grid::Task task) {
-        task.problems.g_shunt = task.problems.start_g_shunt;
-        task.problems.b_shunt = task.problems.start_b_shunt;
-        task.problems.outages = {};
-        return task;
-    }
-
-    bool has_shunts() const {
-        const grid::Problems& given = task_.problems;
-        return given.g_shunt.stride != 0 || given.g_shunt.data != given.start_g_shunt.data ||
-               given.b_shunt.stride != 0 || given.b_shunt.data != given.start_b_shunt.data;
-    }
 
     // Column `column` of the problems' rows, one row per lane.
     struct Rows {
@@ -76,109 +59,124 @@ class ChordSolver {
         const double* row[width<Real>];
     };
 
+    bool has_own_shunts() const {
+        const grid::Problems& given = task_.problems;
+        return given.g_shunt.stride != 0 || given.g_shunt.data != given.start_g_shunt.data ||
+               given.b_shunt.stride != 0 || given.b_shunt.data != given.start_b_shunt.data;
+    }
+
     void load(const std::int64_t* problems) {
         const grid::Problems& given = task_.problems;
         const double per_unit = 1.0 / grid_.base_mva;
         const Rows p(given.p_load, problems), q(given.q_load, problems);
         for (int in_file = 0; in_file < grid_.size(); ++in_file) {
             const int i = grid_.position[in_file];
-            buses_[i].p = p[in_file] * -per_unit;
-            buses_[i].q = grid_.buses[i].q_fixed - q[in_file] * per_unit;
+            injection_[i] = {p[in_file] * -per_unit, grid_.buses[i].q_fixed - q[in_file] * per_unit};
         }
         const Rows p_gen(given.p_gen, problems);
         for (int unit = 0; unit < grid_.unit_count; ++unit)
             if (const int i = grid_.unit_bus[unit]; i != none)
-                buses_[i].p += p_gen[unit] * per_unit;
+                injection_[i].first += p_gen[unit] * per_unit;
         const Rows g(given.g_shunt, problems), b(given.b_shunt, problems);
-        for (int in_file = 0; has_shunts() && in_file < grid_.size(); ++in_file)
-            shunts_[grid_.position[in_file]] = {g[in_file] * per_unit, b[in_file] * per_unit};
-        for (int i = 0; i < grid_.size(); ++i) {
-            const BusLanes<double>& start = start_.buses[i];
-            const Complex<double> unit = unit_phasor(start.angle);
-            buses_[i].angle = broadcast<Real>(start.angle);
-            buses_[i].vm = broadcast<Real>(start.vm);
-            voltage_[i] = {broadcast<Real>(unit.re * start.vm),
-                           broadcast<Real>(unit.im * start.vm)};
-        }
+        for (std::size_t in_file = 0; in_file < shunt_change_.size(); ++in_file)
+            shunt_change_[grid_.position[in_file]] = {
+                (g[in_file] - given.start_g_shunt[0][in_file]) * per_unit,
+                (b[in_file] - given.start_b_shunt[0][in_file]) * per_unit};
     }
 
     // A lane that has converged stands still, so that its result is not its neighbours' doing.
     void iterate() {
         Real moving = broadcast<Real>(1.0), allowed{};
         iterations_ = Real{};
-        for (int iteration = 0; iteration <= most_iterations; ++iteration) {
-            mismatch_ = evaluate_and_substitute();
+        for (int iteration = 0;; ++iteration) {
+            mismatch_ = iteration == 0 ? find_mismatch<true>() : find_mismatch<false>();
             allowed = iteration == 0 ? mismatch_ * overshoot : allowed * slowest_rate;
-            moving = select(mismatch_ < task_.options.tolerance, Real{}, moving);
-            moving = select(mismatch_ <= allowed, moving, Real{});
-            if (iteration == most_iterations || !any(moving != 0.0)) return;
+            // Every lane takes the first step, which gives it currents of its own to stand on.
+            if (iteration > 0) {
+                moving = select(mismatch_ < task_.options.tolerance, Real{}, moving);
+                moving = select(mismatch_ <= allowed, moving, Real{});
+                if (iteration == most_iterations || !any(moving != 0.0)) return;
+            }
             iterations_ += moving;
-            lu_.back_substitute(x_.data());
-            move(moving != 0.0);
+            start_.factors.solve(x_.data());
+            move(moving);
+            add_mutual_currents();
         }
     }
 
-    Real evaluate_and_substitute() {
-        Real largest{}, all_mismatches{}, losses{};
-        for (int i = 0; i < grid_.size(); ++i) {
-            const Complex<Real> s = into_branches(i);
-            losses += s.re;
-            Pair<Real> mismatch = injection(i);
-            const double kept = 1.0 - start_.pinned[i];
-            mismatch = {(mismatch.first - s.re) * kept,
-                        (mismatch.second - s.im) * (kept * start_.free[i])};
-            const Real size = max(abs(mismatch.first), abs(mismatch.second));
-            largest = max(largest, select(size > grid_.buses[i].rounding, size, Real{}));
-            all_mismatches += mismatch.first + mismatch.second;
-            lu_.forward_substitute(i, mismatch, x_.data());
+    // Turns the currents in x into the mismatches, scaled for `Substitution::solve`. At the start
+    // the flows are known, and the same in all lanes.
+    template <bool at_start>
+    Real find_mismatch() {
+        const ChordStart::Bus* const buses = start_.buses.data();
+        const bool depends_on_voltage = shunt_change_.size() > 0 || grid_.voltage_loads;
+        Real largest{}, all_mismatches{}, total_p{};
+        for (int i = 0, size = grid_.size(); i < size; ++i) {
+            const ChordStart::Bus& bus = buses[i];
+            Pair<Real> drawn;
+            if constexpr (at_start) {
+                polar_[i] = {broadcast<Real>(bus.angle), broadcast<Real>(bus.vm)};
+                drawn = {broadcast<Real>(bus.drawn.first), broadcast<Real>(bus.drawn.second)};
+            } else {
+                const Complex<Real> v = voltage_[i];
+                drawn = {v.re * x_[i].first + v.im * x_[i].second,
+                         v.im * x_[i].first - v.re * x_[i].second};
+            }
+            total_p += drawn.first;
+            if (depends_on_voltage) add_voltage_dependent(i, drawn);
+            const Pair<Real> mismatch{(injection_[i].first - drawn.first) * bus.kept.first,
+                                      (injection_[i].second - drawn.second) * bus.kept.second};
+            const Real size_here = max(abs(mismatch.first), abs(mismatch.second));
+            largest = max(largest, select(size_here > bus.rounding, size_here, Real{}));
+            x_[i] = start_.factors.scaled(i, mismatch);
+            all_mismatches += x_[i].first;
         }
-        losses_ = losses;
+        total_p_ = total_p;
         return largest + all_mismatches * 0.0;  // `max` may drop a NaN
     }
 
-    Complex<Real> into_branches(int i) const {
-        const Complex<Real>* const voltage = voltage_.data();
-        const Complex<Real> own = voltage[i];
-        const grid::Admittance self = grid_.buses[i].self;
-        Real re = self.g * own.re - self.b * own.im, im = self.g * own.im + self.b * own.re;
-        for (int e = grid_.neighbours.start[i], end = grid_.neighbours.start[i + 1]; e < end; ++e) {
-            const grid::Admittance y = grid_.admittance[e];
-            const Complex<Real>& far = voltage[grid_.neighbours.index[e]];
-            re += y.g * far.re - y.b * far.im;
-            im += y.g * far.im + y.b * far.re;
+    void add_voltage_dependent(int i, Pair<Real>& drawn) const {
+        const Real vm = polar_[i].vm, vm2 = vm * vm;
+        if (shunt_change_.size() > 0) {
+            drawn.first += shunt_change_[i].first * vm2;
+            drawn.second -= shunt_change_[i].second * vm2;
         }
-        return {own.re * re + own.im * im, own.im * re - own.re * im};
-    }
-
-    // Generation less load and shunts.
-    Pair<Real> injection(int i) const {
-        const Bus& bus = buses_[i];
-        Pair<Real> shunt;
-        if (has_shunts()) {
-            shunt = shunts_[i];
-        } else {
-            const grid::Admittance self = grid_.buses[i].self;
-            shunt = {broadcast<Real>(start_.buses[i].g - self.g),
-                     broadcast<Real>(start_.buses[i].b - self.b)};
-        }
-        const Real vm2 = bus.vm * bus.vm;
-        Pair<Real> net{bus.p - shunt.first * vm2, bus.q + shunt.second * vm2};
         if (grid_.voltage_loads) {
             const grid::VoltageLoad& load = grid_.voltage_loads[i];
-            net.first -= load.p_current * bus.vm + load.p_admittance * vm2;
-            net.second -= load.q_current * bus.vm + load.q_admittance * vm2;
+            drawn.first += load.p_current * vm + load.p_admittance * vm2;
+            drawn.second += load.q_current * vm + load.q_admittance * vm2;
         }
-        return net;
     }
 
-    void move(Mask<Real> moving) {
-        for (int i = 0; i < grid_.size(); ++i) {
-            Bus& bus = buses_[i];
-            bus.angle = select(moving, bus.angle + x_[i].first, bus.angle);
-            bus.vm = select(moving, bus.vm + bus.vm * (x_[i].second * start_.free[i]), bus.vm);
-            const Complex<Real> unit = unit_phasor(bus.angle);
-            voltage_[i] = {select(moving, unit.re * bus.vm, voltage_[i].re),
-                           select(moving, unit.im * bus.vm, voltage_[i].im)};
+    // Applies the step in x, and leaves there the currents Y_ii V_i.
+    void move(Real moving) {
+        const ChordStart::Bus* const buses = start_.buses.data();
+        Polar* const polar = polar_.data();
+        Pair<Real>* const x = x_.data();
+        Complex<Real>* const voltage = voltage_.data();
+        const Mask<Real> moves = moving != 0.0;
+        for (int i = 0, size = grid_.size(); i < size; ++i) {
+            const Polar old = polar[i];
+            const Real angle = select(moves, old.angle + x[i].first, old.angle);
+            const Real vm = select(moves, old.vm + old.vm * buses[i].kept.second * x[i].second, old.vm);
+            const Complex<Real> v = unit_phasor(angle) * vm;
+            const grid::Admittance y = buses[i].self;
+            polar[i] = {angle, vm};
+            voltage[i] = v;
+            x[i] = {y.g * v.re - y.b * v.im, y.g * v.im + y.b * v.re};
+        }
+    }
+
+    void add_mutual_currents() {
+        const Complex<Real>* const voltage = voltage_.data();
+        Pair<Real>* const current = x_.data();
+        const auto add = [&](int i, grid::Admittance y, int j) {
+            current[i] = {current[i].first + y.g * voltage[j].re - y.b * voltage[j].im,
+                          current[i].second + y.g * voltage[j].im + y.b * voltage[j].re};
+        };
+        for (const ChordStart::Coupling coupling : start_.couplings) {
+            add(coupling.one, coupling.to_one, coupling.other);
+            add(coupling.other, coupling.to_other, coupling.one);
         }
     }
 
@@ -190,11 +188,14 @@ class ChordSolver {
             vm[at] = answers.vm[problems[at]];
             va_deg[at] = answers.va_deg[problems[at]];
         }
+        const double* const g_shunt = task_.problems.start_g_shunt[0];
+        Real losses = total_p_ * grid_.base_mva;
         for (int in_file = 0; in_file < grid_.size(); ++in_file) {
-            const int i = grid_.position[in_file];
-            const double dead = grid_.buses[i].source == none ? not_a_number : 0.0;
-            const Real magnitude = buses_[i].vm + dead;
-            const Real angle = principal_angle(buses_[i].angle) * (1.0 / degree) + dead;
+            const Polar& bus = polar_[grid_.position[in_file]];
+            losses -= g_shunt[in_file] * bus.vm * bus.vm;
+            const Real dead = select(bus.vm == 0.0, broadcast<Real>(not_a_number), Real{});
+            const Real magnitude = bus.vm + dead;
+            const Real angle = principal_angle(bus.angle) * (1.0 / degree) + dead;
             for (int at = 0; at < width<Real>; ++at) {
                 vm[at][in_file] = lane(magnitude, at);
                 va_deg[at][in_file] = lane(angle, at);
@@ -204,20 +205,18 @@ class ChordSolver {
             if (!(lane(mismatch_, at) < task_.options.tolerance)) continue;
             answers.status[problems[at]][0] = grid::Status::solved;
             answers.iterations[problems[at]][0] = static_cast<int>(lane(iterations_, at));
-            answers.losses_mw[problems[at]][0] = lane(losses_, at) * grid_.base_mva;
+            answers.losses_mw[problems[at]][0] = lane(losses, at);
         }
     }
 
     const grid::Task& task_;
     const grid::Grid grid_;
-    const grid::Task start_task_;
-    OperatingPoints<double> start_;
-    BlockLu<double> lu_;
-    Buffer<Bus> buses_;
-    Buffer<Pair<Real>> shunts_;
+    const ChordStart start_;
+    Buffer<Polar> polar_;
+    Buffer<Pair<Real>> injection_, shunt_change_;
     Buffer<Complex<Real>> voltage_;
-    Buffer<Pair<Real>> x_;
-    Real mismatch_{}, iterations_{}, losses_{};
+    Buffer<Pair<Real>> x_;  // by turns the currents, the mismatches and the step
+    Real mismatch_{}, iterations_{}, total_p_{};
 };
 
 }  // namespace gridlane::GRIDLANE_ISA

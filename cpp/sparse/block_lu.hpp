@@ -104,27 +104,6 @@ class BlockLu {
         inverted_[i] = rows_.eliminate(i, [&](int, const Block<Real>& lower) { *next++ = lower; });
     }
 
-    // Solves A x = x. Factors of doubles serve all the lanes of a `Value` at once.
-    template <class Value>
-    void solve(Pair<Value>* x) const {
-        for (int i = 0; i < pattern().size(); ++i) forward_substitute(i, x[i], x);
-        back_substitute(x);
-    }
-
-    // The two halves of `solve`, for a caller that computes the right-hand side row by row.
-    template <class Value>
-    void forward_substitute(int i, Pair<Value> rest, Pair<Value>* x) const {
-        const sparse::Rows& rows = pattern().lower;
-        for (int p = rows.start[i], end = rows.start[i + 1]; p < end; ++p)
-            rest = minus_product(rest, lower_[p], x[rows.index[p]]);
-        x[i] = inverted_[i] * rest;
-    }
-
-    template <class Value>
-    void back_substitute(Pair<Value>* x) const {
-        rows_.template back_substitute<1>(x);
-    }
-
     const sparse::Pattern& pattern() const { return rows_.pattern(); }
     const Block<Real>* lower() const { return lower_.data(); }
     const Block<Real>* upper() const { return rows_.upper(); }

@@ -71,7 +71,8 @@ class ChordSolver {
         const Rows p(given.p_load, problems), q(given.q_load, problems);
         for (int in_file = 0; in_file < grid_.size(); ++in_file) {
             const int i = grid_.position[in_file];
-            injection_[i] = {p[in_file] * -per_unit, grid_.buses[i].q_fixed - q[in_file] * per_unit};
+            injection_[i] = {p[in_file] * -per_unit,
+                             grid_.buses[i].q_fixed - q[in_file] * per_unit};
         }
         const Rows p_gen(given.p_gen, problems);
         for (int unit = 0; unit < grid_.unit_count; ++unit)
@@ -158,7 +159,8 @@ class ChordSolver {
         for (int i = 0, size = grid_.size(); i < size; ++i) {
             const Polar old = polar[i];
             const Real angle = select(moves, old.angle + x[i].first, old.angle);
-            const Real vm = select(moves, old.vm + old.vm * buses[i].kept.second * x[i].second, old.vm);
+            const Real vm =
+                select(moves, old.vm + old.vm * buses[i].kept.second * x[i].second, old.vm);
             const Complex<Real> v = unit_phasor(angle) * vm;
             const grid::Admittance y = buses[i].self;
             polar[i] = {angle, vm};

@@ -48,8 +48,13 @@ class ChordStart {
         for (int i = 0; i < point.grid.size(); ++i) {
             const BusLanes<double>& bus = point.buses[i];
             const double kept = 1.0 - point.pinned[i];
-            buses[i] = {bus.angle, bus.vm, unit_phasor(bus.angle) * bus.vm, {}, {bus.g, bus.b},
-                        {kept, kept * point.free[i]}, point.grid.buses[i].rounding};
+            buses[i] = {bus.angle,
+                        bus.vm,
+                        unit_phasor(bus.angle) * bus.vm,
+                        {},
+                        {bus.g, bus.b},
+                        {kept, kept * point.free[i]},
+                        point.grid.buses[i].rounding};
         }
     }
 

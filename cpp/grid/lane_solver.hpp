@@ -149,6 +149,9 @@ class LaneSolver {
         if (state.phase != Phase::finished) return;
         const grid::Answers& answers = task_.answers;
         answers.status[state.problem][0] = state.flow.status();
+        if (answers.mismatch && state.flow.status() == grid::Status::hunting)
+            answers.mismatch[state.problem][0] =
+                task_.grid.order[task_.grid.controls[state.flow.last_switched()].bus];
         answers.fragile[state.problem][0] = state.fragile;
         answers.islanded[state.problem][0] = pass_.points.is_islanded(at);
         answers.iterations[state.problem][0] = state.flow.iterations();

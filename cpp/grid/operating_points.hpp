@@ -7,8 +7,8 @@
 #include "core/buffer.hpp"
 #include "core/complex.hpp"
 #include "core/lanes.hpp"
-#include "grid/islands.hpp"
 #include "core/phasor.hpp"
+#include "grid/islands.hpp"
 #include "grid/task.hpp"
 
 namespace gridlane::GRIDLANE_ISA {

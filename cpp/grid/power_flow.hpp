@@ -23,6 +23,7 @@ class PowerFlow {
 
     grid::Status status() const { return status_; }
     int iterations() const { return iterations_; }
+    int last_switched() const { return last_switched_; }
     bool is_best_iterate() const { return stalls_ == 0; }
     // Whether the last step was so short that the next mismatch may well pass.
     bool is_nearly_solved() const { return last_step_ < settled_step; }
@@ -144,6 +145,7 @@ class PowerFlow {
             has_crossed_ = true;
         }
         points_->set_mode(at_, k, next);
+        last_switched_ = k;
     }
 
     bool switch_among(int first, int end) {
@@ -202,7 +204,7 @@ class PowerFlow {
     grid::Status status_ = grid::Status::unsolved;
     int iterations_ = 0, round_iterations_ = 0, stalls_ = 0;
     double best_ = infinity, last_step_ = infinity;
-    int stopped_tap_ = none;
+    int stopped_tap_ = none, last_switched_ = none;
     Switching switching_ = Switching::all_at_once;
     bool has_crossed_ = false;
     int rounds_ = 0, first_round_ = 0;  // the latter under the present way of switching

@@ -70,8 +70,9 @@ struct Answers {
     Table<Ending> ending;
     Table<double> lambda_max;
     Table<int> weakest;
-    // Single problems only. The largest mismatch of the best iterate, as (bus, P, Q) in pu; dV/dQ
-    // at the start of the curve; dV along the tangent at its end.
+    // Single problems only. The largest mismatch of the best iterate, as (bus, P, Q) in pu, or the
+    // bus of a control that hunts; dV/dQ at the start of the curve; dV along the tangent at its
+    // end.
     Table<double> mismatch, dv_dq, last_tangent;
 };
 

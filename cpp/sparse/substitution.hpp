@@ -9,8 +9,8 @@
 namespace gridlane::GRIDLANE_ISA {
 
 // Reorders updates of a vector, each with the indices `one` and `other`, so that those next to each
-// other are independent. One that uses an entry stays after those that write it. Updates move only within a
-// window, so that what they touch stays in the first-level cache.
+// other are independent. One that uses an entry stays after those that write it. Updates move only
+// within a window, so that what they touch stays in the first-level cache.
 template <class Update>
 void interleave(Buffer<Update>& updates, int vector_size, bool writes_other) {
     constexpr int window = 128;

@@ -16,7 +16,6 @@ from gridlane._grid.ultc import Ultc, as_ultcs, locate_ultcs
 # Arrays by the names that the kernels know them by, with one row per problem or one for all.
 Tables = dict[str, NDArray[Any]]
 
-STARTS = ("case", "flat")
 # Set points that differ by less are one value, rounded twice.
 _SAME_SET_POINT = 1e-9
 
@@ -44,7 +43,7 @@ class Analysis:
         What other modules have derived from all this.
     """
 
-    def __init__(self, network: Network, ultcs: tuple[Ultc, ...]) -> None:
+    def __init__(self, network: Network, ultcs: tuple[Ultc, ...] = ()) -> None:
         self.ultcs, self.bus, self._title = ultcs, network.bus, network._title
         self._notes: list[str] = []
         self.running = network.gen_in_service & (network.bus_type[network.gen_index] != ISOLATED)
@@ -81,18 +80,11 @@ class Analysis:
         return sums.astype(np.float64, copy=False)
 
     def start(self, name: str) -> Tables:
-        """The voltages of one of `STARTS`. The kernels put the set points in."""
-        return self._case_start if name == "case" else self._flat_start
-
-    @cached_property
-    def _case_start(self) -> Tables:
+        """The stored voltages ("case"), or flat ones."""
         vm, va_deg = self._stored
+        if name == "flat":
+            vm, va_deg = np.ones_like(vm), np.rad2deg(self.model.flat_angles())
         return {"start_vm": vm[None], "start_va_deg": np.ascontiguousarray(va_deg)[None]}
-
-    @cached_property
-    def _flat_start(self) -> Tables:
-        va_deg = np.rad2deg(self.model.flat_angles())
-        return {"start_vm": np.ones((1, self.bus.size)), "start_va_deg": va_deg[None]}
 
     def give_warnings(self) -> None:
         for note in self._notes:
@@ -220,7 +212,7 @@ def analyse(network: Network, ultcs: Iterable[Ultc] = ()) -> Analysis:
         )
     wanted = as_ultcs(ultcs)
     if not wanted:
-        return network._cached("power flow", lambda network: Analysis(network, ()))
+        return network._cached("power flow", Analysis)
     latest: dict[str, Analysis] = network._cached("power flow with ULTCs", lambda _: {})
     analysis = latest.get("analysis")
     if analysis is None or analysis.ultcs != wanted:

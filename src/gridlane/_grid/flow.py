@@ -15,7 +15,7 @@ from gridlane._grid import flow_quantities
 from gridlane._grid.analysis import analyse
 from gridlane._grid.kernel import AT_HIGH, AT_LOW
 from gridlane._grid.network import Network
-from gridlane._grid.single import checked_options, solve_single
+from gridlane._grid.single import checked_options, require_solved, solve_single
 from gridlane._grid.ultc import Ultc
 from gridlane._io.text import PathLike
 from gridlane._io.writing import save_arrays
@@ -23,6 +23,8 @@ from gridlane._io.writing import save_arrays
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+_NO_BUSES = read_only(np.empty(0, np.int64))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -222,28 +224,25 @@ def power_flow(
     PowerFlow(14 buses, lowest 1.0100 pu at bus 3, losses 13.3933 MW)
     """
     analysis = analyse(net, ultcs)
-    solution = solve_single(
-        analysis, *checked_options(analysis, q_limits, release, start, tolerance)
-    )
-    solution.require_solved()
-    answers = solution.answers
-    at_q_max = at_q_min = net.bus[:0]
+    options, start = checked_options(analysis, q_limits, release, start, tolerance)
+    solution, _ = solve_single(analysis, options, start)
+    require_solved(analysis, solution)
+    at_q_max = at_q_min = _NO_BUSES
     if q_limits:
-        modes = answers["modes"][0, : analysis.generator_bus.size]
+        modes = solution.modes[: analysis.generator_bus.size]
         at_q_max = net.bus[analysis.generator_bus[modes == AT_HIGH]]
         at_q_min = net.bus[analysis.generator_bus[modes == AT_LOW]]
-    _, p_mismatch, q_mismatch = answers["mismatch"][0].tolist()
     return PowerFlow(
         network=net,
         bus=net.bus,
-        vm=answers["vm"][0],
-        va_deg=answers["va_deg"][0],
-        losses_mw=answers["losses_mw"].item(),
-        iterations=answers["iterations"].item(),
-        mismatch=max(abs(p_mismatch), abs(q_mismatch)),
+        vm=solution.vm,
+        va_deg=solution.va_deg,
+        losses_mw=solution.losses_mw,
+        iterations=solution.iterations,
+        mismatch=max(abs(solution.p_mismatch), abs(solution.q_mismatch)),
         at_q_max=at_q_max,
         at_q_min=at_q_min,
         ultcs=analysis.ultcs,
-        taps=answers["taps"][0],
-        fallbacks=solution.fallbacks,
+        taps=solution.taps,
+        fallbacks=int(solution.pivoted),
     )

@@ -51,14 +51,6 @@ def new_answers(count: int, **more: Floats) -> Tables:
     }
 
 
-def margin_answers(count: int) -> Tables:
-    return {
-        "ending": np.zeros(count, np.int8),
-        "lambda_max": np.full(count, np.nan),
-        "weakest": np.full(count, -1, np.int32),
-    }
-
-
 class Batch:
     """Problems on one network and their answers, which each try fills in further."""
 
@@ -76,11 +68,12 @@ class Batch:
         options: Options,
         progress: Callable[[int], None] | None = None,
         pivoting: PivotingLu | None = None,
-    ) -> Floats:
-        """Solve the problems `rows`. Returns the points of the curve, if one was asked for."""
-        return self.analysis.model.solve(
-            kernel, rows, self.problems, self.answers, options, self.threads, progress, pivoting
-        )
+    ) -> None:
+        """Solve the problems `rows`."""
+        if rows.size:
+            self.analysis.model.solve(
+                kernel, rows, self.problems, self.answers, options, self.threads, progress, pivoting
+            )
 
     def start_from(self, start: Tables) -> None:
         kept = {name: table for name, table in self.problems.items() if name not in _STARTS}
@@ -97,14 +90,13 @@ class Batch:
         lost: Bools = self.answers["ending"] == LOST
         return lost
 
-    def fall_back(self, options: Options) -> Floats | None:
+    def fall_back(self, options: Options) -> None:
         """Solve with pivoting whatever failed after a pivot had all but vanished."""
         rows = np.flatnonzero((self.unsolved() | self.lost()) & self.answers["fragile"])
-        if not rows.size:
-            return None
-        self.fallbacks += rows.size
-        pivoting = PivotingLu(*self.analysis.model.neighbours())
-        return self.run(Kernel.SINGLY, rows, options, pivoting=pivoting)
+        if rows.size:
+            self.fallbacks += rows.size
+            pivoting = PivotingLu(*self.analysis.model.neighbours())
+            self.run(Kernel.SINGLY, rows, options, pivoting=pivoting)
 
     def blank_unsolved(self) -> None:
         """No last iterate leaves here."""

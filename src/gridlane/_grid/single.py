@@ -1,105 +1,120 @@
 """One problem on one lane: its starts, its fall-back, and why it failed."""
 
 import math
-from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridlane._arrays import Floats
+from gridlane._core.grid import SingleProblem
 from gridlane._errors import ConvergenceError, InputError, choose, quoted
-from gridlane._grid.analysis import STARTS, Analysis, Tables
+from gridlane._grid.analysis import Analysis, Tables
 from gridlane._grid.angles import has_overturned_branch, linear_start
-from gridlane._grid.kernel import HUNTING, LOST, SOLVED, Batch, Kernel, Options, new_answers
+from gridlane._grid.kernel import HUNTING, LOST, SOLVED, Options
+from gridlane._grid.pivoting import PivotingLu
 
-_ONLY_ROW = np.zeros(1, np.int64)
+# The starts that a user can name, each with those that follow it if it does badly.
+_STARTS = {"case": ("case", "flat", "linear"), "flat": ("flat", "linear")}
 # Newton's method can end on a root with a bus near zero volts, which no network operates at.
 _SUSPICIOUS_VM = 0.5
-# Damped steps take at least so many iterations to turn a branch past 90 degrees and settle there.
-_DIRECT_ITERATIONS = 5
+# Damped steps take more iterations than this to turn a branch past 90 degrees and settle there.
+_DIRECT_ITERATIONS = 6
+_FLAGS, _NUMBERS = (int, np.bool_, np.integer), (float, int, np.floating)
+_ADVICE = (
+    "The load may be past the voltage stability limit: try a lighter load, then `gridlane margin`."
+)
 
 
-class Single(Batch):
-    """A batch of one, solved on construction."""
+class Solution(NamedTuple):
+    """The arrays hold nothing unless the status is SOLVED."""
 
-    def __init__(
-        self, analysis: Analysis, options: Options, start: Tables, problems: Tables, answers: Tables
-    ) -> None:
-        buses = analysis.bus.size
-        answers = new_answers(
-            1,
-            vm=np.empty((1, buses)),
-            va_deg=np.empty((1, buses)),
-            losses_mw=np.empty(1),
-            sign=np.zeros(1),
-            taps=np.empty((1, len(analysis.ultcs))),
-            modes=np.empty((1, analysis.control_bus.size), np.int8),
-            mismatch=np.zeros((1, 3)),
-            **answers,
-        )
-        super().__init__(analysis, analysis.tables | start | problems, answers)
-        self.start = start
-        self.curve: Floats = self.run(Kernel.SINGLY, _ONLY_ROW, options)
-        if not self.solved or ("ending" in answers and answers["ending"][0] == LOST):
-            curve = self.fall_back(options)
-            self.curve = self.curve if curve is None else curve
+    status: int
+    fragile: bool
+    iterations: int
+    factorisations: int
+    sign: float
+    # The largest mismatch of the best iterate: its bus position, and P and Q there in pu.
+    mismatch_at: int
+    p_mismatch: float
+    q_mismatch: float
+    losses_mw: float
+    lowest_vm: float  # 0 without a solution
+    vm: Floats
+    va_deg: Floats
+    taps: Floats
+    modes: NDArray[np.int8]
+    margin: Any  # the fields of a `Trace`, if one was asked for
+    pivoted: bool
 
-    @property
-    def solved(self) -> bool:
-        return bool(self.answers["status"][0] == SOLVED)
 
-    @property
-    def lowest_vm(self) -> float:
-        return float(np.fmin.reduce(self.answers["vm"][0])) if self.solved else 0.0
+class Trace(NamedTuple):
+    ending: int
+    lambda_max: float
+    weakest: int
+    curve: Floats  # rows of loading, control that switched or -1, its mode, ratios, magnitudes
+    dv_dq: Floats
+    last_tangent: Floats
 
-    def is_plausible(self) -> bool:
-        return self.lowest_vm >= _SUSPICIOUS_VM and not (
-            self.answers["iterations"][0] > _DIRECT_ITERATIONS
-            and has_overturned_branch(self.analysis, self.answers["va_deg"][0])
-        )
 
-    def require_solved(self) -> None:
-        if self.solved:
-            return
-        if self.answers["status"][0] == HUNTING:
-            raise ConvergenceError(
-                "no power flow: generators or tap changers keep switching to and from their "
-                "limits. The load may be past the voltage stability limit: try a lighter load, "
-                "then `gridlane margin`."
-            )
-        at, p, q = self.answers["mismatch"][0]
-        size, unit = (p, "MW") if abs(p) >= abs(q) else (q, "Mvar")
-        iterations = self.answers["iterations"][0]
-        raise ConvergenceError(
-            f"no power flow after {iterations} iteration{'' if iterations == 1 else 's'}; at best "
-            f"the largest mismatch was {abs(size) * self.analysis.base_mva:.4g} {unit} at bus "
-            f"{self.analysis.bus[int(at)]}. The load may be past the voltage stability limit: "
-            "try a lighter load, then `gridlane margin`."
-        )
+def start_tables(analysis: Analysis, name: str) -> Tables:
+    """The voltages of a start. The kernels put the set points in."""
+    key = f"{name} start"
+    if key not in analysis.kept:
+        analysis.kept[key] = linear_start(analysis) if name == "linear" else analysis.start(name)
+    tables: Tables = analysis.kept[key]
+    return tables
 
 
 def solve_single(
-    analysis: Analysis,
-    options: Options,
-    start: str,
-    problems: Tables | None = None,
-    answers: Callable[[], Tables] = dict,
-) -> Single:
-    """Tries ever plainer starts until one leads to a plausible solution; else the best of them."""
+    analysis: Analysis, options: Options, start: str, more: Tables | None = None
+) -> tuple[Solution, str]:
+    """Tries starts until one leads to a plausible solution, else takes the best. Names that start.
+
+    `more` are tables beside the network's own.
+    """
     tries = []
-    for voltages in _starts(analysis, start):
-        tries.append(Single(analysis, options, voltages, problems or {}, answers()))
-        if tries[-1].is_plausible():
-            return tries[-1]
-    return max(tries, key=lambda solution: round(solution.lowest_vm, 6))
+    for name in _STARTS[start]:
+        solution = _solve_from(analysis, options, name, more)
+        if solution.lowest_vm >= _SUSPICIOUS_VM and (
+            solution.iterations <= _DIRECT_ITERATIONS
+            or not has_overturned_branch(analysis, solution.va_deg)
+        ):
+            return solution, name
+        tries.append((solution, name))
+    return max(tries, key=lambda each: round(each[0].lowest_vm, 6))
 
 
-def _starts(analysis: Analysis, start: str) -> Iterator[Tables]:
-    yield analysis.start(start)
-    if start != "flat":
-        yield analysis.start("flat")
-    if "linear" not in analysis.kept:
-        analysis.kept["linear"] = linear_start(analysis)
-    yield analysis.kept["linear"]
+def _solve_from(analysis: Analysis, options: Options, start: str, more: Tables | None) -> Solution:
+    problem: SingleProblem | None = None if more else analysis.kept.get(start)
+    if problem is None:
+        tables = analysis.tables | start_tables(analysis, start) | (more or {})
+        problem = SingleProblem(analysis.model, tables)
+        if not more:
+            analysis.kept[start] = problem
+    solution = Solution._make(problem.solve(options, None))
+    if solution.fragile and (
+        solution.status != SOLVED or (solution.margin and Trace(*solution.margin).ending == LOST)
+    ):
+        return Solution._make(problem.solve(options, PivotingLu(*analysis.model.neighbours())))
+    return solution
+
+
+def require_solved(analysis: Analysis, solution: Solution) -> None:
+    if solution.status == SOLVED:
+        return
+    if solution.status == HUNTING:
+        raise ConvergenceError(
+            "no power flow: generators or tap changers keep switching to and from their limits, "
+            f"last of all at bus {analysis.bus[solution.mismatch_at]}. {_ADVICE}"
+        )
+    size, unit = max((abs(solution.p_mismatch), "MW"), (abs(solution.q_mismatch), "Mvar"))
+    iterations = f"{solution.iterations} iteration{'' if solution.iterations == 1 else 's'}"
+    raise ConvergenceError(
+        f"no power flow after {iterations}; at best, the largest mismatch is "
+        f"{size * analysis.base_mva:,.4g} {unit} at bus {analysis.bus[solution.mismatch_at]}. "
+        f"{_ADVICE}"
+    )
 
 
 def checked_options(
@@ -107,11 +122,12 @@ def checked_options(
 ) -> tuple[Options, str]:
     """The arguments that all solvers share, checked. Also gives the network's warnings."""
     for name, flag in (("q_limits", q_limits), ("release", release)):
-        if not isinstance(flag, bool | np.bool_ | int):
+        if not isinstance(flag, _FLAGS):
             raise InputError(f"{name} must be True or False, not {quoted(flag)}.")
-    if not (isinstance(tolerance, float | int | np.floating) and 0.0 < tolerance < math.inf):
+    if not (isinstance(tolerance, _NUMBERS) and 0.0 < tolerance < math.inf):
         raise InputError(f"tolerance must be a number above 0, in pu, not {quoted(tolerance)}.")
-    start = choose("start", start, STARTS)
+    if not (isinstance(start, str) and start in _STARTS):
+        start = choose("start", start, tuple(_STARTS))
     if q_limits:
         analysis.require_ordered_q_limits()
     analysis.give_warnings()

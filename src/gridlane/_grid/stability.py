@@ -7,10 +7,10 @@ import numpy as np
 from gridlane._arrays import Floats
 from gridlane._errors import ConvergenceError, InputError, choose
 from gridlane._grid import kernel
-from gridlane._grid.analysis import Analysis, Tables, analyse
+from gridlane._grid.analysis import Analysis, analyse
 from gridlane._grid.growth import Growth, choose_growth
 from gridlane._grid.network import Network
-from gridlane._grid.single import Single, checked_options, solve_single
+from gridlane._grid.single import Solution, Trace, checked_options, require_solved, solve_single
 from gridlane._grid.stability_result import LimitEvent, Margin
 from gridlane._grid.ultc import Ultc
 
@@ -76,42 +76,38 @@ def margin(
         voltage_loads_grow=growth.direction == "system",
         longest_step=_PLOTTED_STEP,
     )
-
-    def answers() -> Tables:
-        dv_dq, last_tangent = np.empty((2, 1, net.bus.size))
-        return kernel.margin_answers(1) | {"dv_dq": dv_dq, "last_tangent": last_tangent}
-
     problems = growth.tables | {"wants_margin": np.ones(1, np.bool_)}
-    solution = solve_single(analysis, options, start, problems, answers)
-    solution.require_solved()
-    _require_ending(solution, growth)
-    return _result(net, solution, method, growth)
+    solution, _ = solve_single(analysis, options, start, problems)
+    require_solved(analysis, solution)
+    _require_ending(Trace(*solution.margin), growth)
+    return _result(net, analysis, solution, method, growth)
 
 
-def _require_ending(solution: Single, growth: Growth) -> None:
-    ending = solution.answers["ending"][0]
-    if ending == kernel.UNBOUNDED:
+def _require_ending(trace: Trace, growth: Growth) -> None:
+    if trace.ending == kernel.UNBOUNDED:
         cause = (
             "the network has no load or generation away from the slack"
             if growth.direction == "system"
             else "an unlimited generator at that bus supplies it all"
         )
         raise InputError(f"the growth changes no voltage, so there is no margin: {cause}.")
-    if ending == kernel.LOST:
-        reached = solution.curve[:, 0].max(initial=1.0)
+    if trace.ending == kernel.LOST:
+        reached = trace.curve[:, 0].max(initial=1.0)
         raise ConvergenceError(
             f"the PV curve was followed to a loading of {reached:.6g} without finding its end. "
             "Loads of constant current or admittance alone may never collapse."
         )
 
 
-def _result(network: Network, solution: Single, method: str, growth: Growth) -> Margin:
-    analysis, answers = solution.analysis, solution.answers
-    lambda_max = answers["lambda_max"].item()
-    curve = solution.curve[_rising(solution.curve[:, 0])]
+def _result(
+    network: Network, analysis: Analysis, solution: Solution, method: str, growth: Growth
+) -> Margin:
+    trace = Trace(*solution.margin)
+    lambda_max = trace.lambda_max
+    curve = trace.curve[_rising(trace.curve[:, 0])]
     taps, vm = np.hsplit(curve[:, 3:], [len(analysis.ultcs)])
     dead = np.where(analysis.live, 0.0, np.nan)
-    steepness = abs(answers["last_tangent"][0])
+    steepness = abs(trace.last_tangent)
     return Margin(
         network=network,
         bus=network.bus,
@@ -120,17 +116,17 @@ def _result(network: Network, solution: Single, method: str, growth: Growth) -> 
         lambda_max=lambda_max,
         margin_mw=(lambda_max - 1.0) * growth.load.real,
         margin_mvar=(lambda_max - 1.0) * growth.load.imag,
-        ending="fold" if answers["ending"][0] == kernel.FOLD else "limit",
-        weakest_bus=int(network.bus[answers["weakest"][0]]),
+        ending="fold" if trace.ending == kernel.FOLD else "limit",
+        weakest_bus=int(network.bus[trace.weakest]),
         participation=steepness / (steepness.max() or 1.0) + dead,
-        dv_dq=answers["dv_dq"][0] / network.base_mva + dead,
+        dv_dq=trace.dv_dq / network.base_mva + dead,
         loading=curve[:, 0].copy(),
         vm=vm + dead,
         ultcs=analysis.ultcs,
         taps=taps.copy(),
-        events=_events(analysis, solution.curve),
-        factorisations=answers["factorisations"].item(),
-        fallbacks=solution.fallbacks,
+        events=_events(analysis, trace.curve),
+        factorisations=solution.factorisations,
+        fallbacks=int(solution.pivoted),
     )
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridlane._grid.analysis import Analysis, Tables
-from gridlane._grid.kernel import Options
-from gridlane._grid.single import solve_single
+from gridlane._grid.kernel import SOLVED, Options
+from gridlane._grid.single import solve_single, start_tables
 
 
 class Starts(NamedTuple):
@@ -19,19 +19,17 @@ class Starts(NamedTuple):
 
 def batch_starts(analysis: Analysis, start: str) -> Starts:
     """Found once for each name of a start, and kept with the analysis."""
-    if start not in analysis.kept:
+    key = f"batch from {start}"
+    if key not in analysis.kept:
         no_ultcs = np.zeros((1, len(analysis.ultcs)), np.bool_)
-        plain = solve_single(analysis, Options(), start, {"tap_on": no_ultcs})
+        plain, name = solve_single(analysis, Options(), start, {"tap_on": no_ultcs})
         warm = {
-            "start_vm": plain.answers["vm"],
-            "start_va_deg": plain.answers["va_deg"],
+            "start_vm": plain.vm[None],
+            "start_va_deg": plain.va_deg[None],
             "start_g_shunt": analysis.tables["g_shunt"],
             "start_b_shunt": analysis.tables["b_shunt"],
         }
-        analysis.kept[start] = (
-            Starts(plain.start, warm, plain.answers["sign"].item())
-            if plain.solved
-            else Starts(plain.start, {}, 0.0)
-        )
-    starts: Starts = analysis.kept[start]
+        cold, solved = start_tables(analysis, name), plain.status == SOLVED
+        analysis.kept[key] = Starts(cold, warm, plain.sign) if solved else Starts(cold, {}, 0.0)
+    starts: Starts = analysis.kept[key]
     return starts

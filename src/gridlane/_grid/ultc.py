@@ -80,7 +80,10 @@ class Ultc:
 
 def as_ultcs(ultcs: Iterable[Ultc]) -> tuple[Ultc, ...]:
     """The argument `ultcs` as a tuple; a lone `Ultc` or None will do too."""
-    given = tuple(ultcs) if isinstance(ultcs, Iterable) else () if ultcs is None else (ultcs,)
+    try:
+        given = tuple(ultcs)
+    except TypeError:
+        given = () if ultcs is None else (ultcs,)  # type: ignore[assignment]
     for ultc in given:
         if not isinstance(ultc, Ultc):
             raise InputError(f"ultcs must be a list of gridlane.Ultc, and holds {quoted(ultc)}.")

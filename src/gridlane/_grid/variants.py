@@ -142,8 +142,9 @@ class VariantSolver:
             profile=np.empty(count),
             violation=np.empty(count),
             taps=np.empty((count, self._no_ultcs.size)),
-            **kernel.margin_answers(count),
+            lambda_max=np.full(count, np.nan),
         )
+        answers |= {"ending": np.zeros(count, np.int8), "weakest": np.full(count, -1, np.int32)}
         if voltages:
             answers["vm"] = np.empty((count, self._analysis.bus.size))
         return answers

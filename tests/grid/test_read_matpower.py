@@ -216,3 +216,13 @@ def test_a_mat_file_may_not_inflate_without_limit(tmp_path, monkeypatch):
     packed = zlib.compress(bytes(2**21))
     with pytest.raises(gl.InputError, match="inflates"):
         read(tmp_path, "a.mat", mat({}) + struct.pack("<II", 15, len(packed)) + packed)
+
+
+@pytest.mark.parametrize("separator", [";", ";\n", "; % [kW]\n", "\n\n"])
+def test_long_tables_need_no_token_for_each_number(tmp_path, monkeypatch, separator):
+    monkeypatch.setattr(scanner, "MOST_TOKENS", 3000)
+    rows = [f"{k} {k / 8} {'3/4' if k % 1000 == 0 else '7.5D-1'}" for k in range(20_000)]
+    program = f"a = [{separator.join(rows)}];\nmpc.bus(:, [PD QD]) = a([1 778 9001 end], 2:3);"
+    net = read(tmp_path, "a.m", FEEDER + program)
+    assert net.p_load.tolist() == [0, 777 / 8, 9000 / 8, 19_999 / 8]
+    assert net.q_load.tolist() == [0.75] * 4

@@ -170,10 +170,12 @@ def test_what_is_not_modelled_is_named(tmp_path, old, new, message):
         ("0.012,0.48,100.0", "0.012", r"line 27: X1-2 \(field 2\) is missing"),
         ("3,5,0,'1 ',1", "3,5,0,'1 ',4", "line 26: CW must be from 1 to 3"),
         ("1.05,0.0\n", "", "line 26: this transformer needs 4 lines"),
+        ("0 / END OF ZONE DATA, BEGIN INTER-AREA TRANSFER DATA\n", "", "line 41: .* says switched"),
+        (" 33,", " 34,", "line 30: .* switching device data of revision 34"),
         ("1.05,0.0\n", "0.0,0.0\n", "line 29: the ratio WINDV2"),
         (SUBSTATION[SUBSTATION.index("0 / END OF BRANCH") :], "", "line 19: .* cut short"),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_a_malformed_file_names_its_line(tmp_path, old, new, message):
     with pytest.raises(gl.InputError, match=message):

@@ -43,7 +43,7 @@ def to_text(net: Network, source: str = "") -> str:
 
 
 def from_document(document: Mapping[str, Any], draft: Draft) -> Network:
-    if document.get("version") != VERSION:
+    if document.get("version") not in (VERSION, str(VERSION)):
         raise draft.error(
             f"format version {quoted(document.get('version'))} is unknown to this release of "
             f"gridlane, which reads version {VERSION}."

@@ -60,6 +60,7 @@ class Program:
         self._scanner = Scanner(source, draft)
         self._expressions = Expressions(self._scanner, self.variables)
         self._origins: dict[str, _Origin] = {}
+        self._structs: set[str] = set()
         self._returned = False
         try:
             with np.errstate(all="ignore"):
@@ -94,7 +95,7 @@ class Program:
         names: list[str] = []
         while self._scanner.text not in ("\n", ";", ""):
             if self._scanner.text == "=":
-                self.outputs = names.copy()
+                self.outputs, names = names, []
             elif self._scanner.kind == "name":
                 names.append(self._scanner.text)
             self._scanner.advance()
@@ -126,6 +127,7 @@ class Program:
             self._column_names()
         elif scanner.text == "define_constants":
             for constants in _INDEX_FUNCTIONS.values():
+                scanner.count(len(constants))
                 for name, number in constants.items():
                     self._set(name, scalar(float(number)), _Origin(scanner.start))
             scanner.advance()
@@ -227,11 +229,13 @@ class Program:
 
     def _forget(self, name: str) -> None:
         """A struct that is overwritten loses its fields."""
-        if name not in self.variables:
-            self._expressions.calculator.spend(10 * len(self.variables))
+        if name in self._structs:
+            self._scanner.count(len(self.variables) // 50)
             for known in [known for known in self.variables if known.startswith(f"{name}.")]:
                 del self.variables[known]
 
     def _set(self, name: str, value: Value, origin: _Origin) -> None:
-        self.variables[name] = value
-        self._origins[name] = origin
+        self.variables[name], self._origins[name] = value, origin
+        while "." in name:
+            name = name.rpartition(".")[0]
+            self._structs.add(name)

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import chain
+from itertools import islice
 from operator import itemgetter
 
 import numpy as np
 
 from gridlane._arrays import Floats
 from gridlane._grid.readers.draft import Draft
+from gridlane._grid.readers.psse.fields import OMITTED, TEXT, Dialect
 
 REVISIONS = range(32, 36)
 #: A 100,000-bus case has about 700,000 lines.
-MOST_LINES = 5_000_000
+MOST_LINES = 3_000_000
 
 _SECTIONS = (
     *("bus", "load", "fixed shunt", "generator", "branch", "switching device", "transformer"),
@@ -23,21 +24,23 @@ _SECTIONS = (
     *("multi-section line", "zone", "transfer", "owner", "FACTS", "switched shunt", "GNE"),
     "induction machine",
 )
-#: Stands for a field that is left out: a number that no file holds, so that one pass converts all.
-_OMITTED = "-4.9e-324"
-_TEXT = "<text>"
-# A quote closes only before a separator, which lets a name such as 'O'HARE' through.
-_TEXT_OR_COMMENT = re.compile(
-    r"""'[^'\n]*(?:'(?![\s,;/]|$)[^'\n]*){0,3}'|"[^"\n]*"|/.*|@!.*""", re.MULTILINE
-)
-_EMPTY_FIELD = re.compile(r",(?=[^\S\n]*,)")
-_SECTION_END = re.compile(r"0(?:[\s,]*$|\s+END\b)", re.IGNORECASE)
-_FILE_END = re.compile(r"Q[\s,]*$|\x1a", re.IGNORECASE)
-_HEADER = re.compile(rf"(?:[01]|{_OMITTED})(?:[\s,]+[-\d.]|$)")
-_BUS_RECORD = re.compile(rf"\d+[\s,]+{_TEXT}[\s,]+[-\d.eE+]+[\s,]+[1-4](?:[\s,]|$)")
+_SECTION_END = re.compile(r"0(?:[\s,;]*(?:$|/|@!)|\s+END\b)", re.IGNORECASE)
+_END_COMMENT = re.compile(r"END OF ([A-Z -]+?) DATA", re.IGNORECASE)
+_SECTION_NAMED = {name.lower(): name for name in _SECTIONS} | {
+    "system switching device": "switching device",
+    "vsc dc line": "VSC DC",
+    "inter-area transfer": "transfer",
+    "facts device": "FACTS",
+    "facts control device": "FACTS",
+}
+_FILE_END = re.compile(r"Q[\s,;]*(?:$|/)|\x1a", re.IGNORECASE)
+_HEADER = re.compile(rf"(?:[01]|{OMITTED})(?:[\s,]+[-\d.]|$)")
+_BUS_RECORD = re.compile(rf"\d+[\s,]+{TEXT}[\s,]+[-\d.eE+]+[\s,]+[1-4](?:[\s,]|$)")
 _NAME = re.compile(r"""\s*\d+\s*[,;]?\s*(?:'(.*?)'(?=[\s,;/]|$)|"([^"]*)"|([^\s,;/]*))""")
 _MOST_LINES_ABOVE_HEADER = 20
-_ROWS_AT_ONCE = 10_000
+_LINE_START = 200
+_LONGEST_LINE = 10_000
+_ROWS_AT_ONCE = 2000
 
 #: A field's position from 0 and its default, or None if the field is required.
 Field = tuple[int, float | None]
@@ -65,7 +68,10 @@ class RawFile:
         if text.count("\n") > MOST_LINES:
             raise draft.error(f"the file has more than {MOST_LINES:,} lines.")
         self._written = text.split("\n")
-        self._lines = _plain_lines(text)
+        if max(map(len, self._written)) > _LONGEST_LINE:
+            line = next(k for k, text in enumerate(self._written) if len(text) > _LONGEST_LINE)
+            raise draft.error(f"a line may have {_LONGEST_LINE:,} characters.", _place(line))
+        self._dialect = Dialect(text)
         header = self._find_header()
         self.revision, self.base_mva = self._read_header(header)
         self.sections = self._split(self._after_titles(header))
@@ -83,58 +89,61 @@ class RawFile:
             limit = name in ("QT", "QB", "PT", "PB")
             usable = ~np.isnan(column) if limit else np.isfinite(column)
             self.draft.require(usable, records.place, f"{field} is not a finite number.")
-            given = column != float(_OMITTED)
+            given = column != float(OMITTED)
             if default is None:
                 self.draft.require(given, records.place, f"{field} is missing.")
             else:
                 column[~given] = default
         return records
 
-    def fields(self, line: int, count: int) -> list[str]:
-        """The first `count` fields of a line, with "" for those left out."""
-        found = self._lines[line].replace(",", " ").split(None, count)[:count]
-        return ["" if text == _OMITTED else text for text in found] + [""] * (count - len(found))
+    def first_fields(self, line: int, count: int) -> list[str]:
+        """With "" for those left out."""
+        found = self._plain(line).split()[:count]
+        return ["" if text == OMITTED else text for text in found] + [""] * (count - len(found))
 
     def bus_names(self) -> list[str]:
-        matches = (_NAME.match(self._written[line][:200]) for line in self.sections["bus"])
+        matches = (_NAME.match(self._written[line][:_LINE_START]) for line in self.sections["bus"])
         return [match[match.lastindex or 0].strip() if match else "" for match in matches]
 
     def _numbers(self, lines: list[int], fields: Mapping[str, Field]) -> Floats:
         positions = [position for position, _ in fields.values()]
+        text = "\n".join([self._written[line] for line in lines])
+        if (numbers := self._dialect.regular_columns(text, positions)) is not None:
+            return numbers
         width = max(positions) + 1
-        pick, padding = itemgetter(*positions), [_OMITTED] * width
-        texts = [self._lines[line] for line in lines]
-        for line, text in zip(lines, texts, strict=True):
-            if "'" in text or '"' in text:
+        pick, padding = itemgetter(*positions), [OMITTED] * width
+        rows = []
+        for line, plain in zip(lines, self._dialect.plain(text).split("\n"), strict=True):
+            if "'" in plain or '"' in plain:
                 raise self.draft.error("a quote is opened and not closed.", _place(line))
-        rows = [pick(text.replace(",", " ").split(None, width) + padding) for text in texts]
-        cells = list(chain.from_iterable(rows))
-        try:
-            if "_" in "".join(cells):  # Python alone reads 1_2 as 12
-                raise ValueError
-            numbers = np.fromiter(map(float, cells), float)
-        except ValueError:
-            numbers = np.array(
-                [self._row(row, line, fields) for row, line in zip(rows, lines, strict=True)]
-            )
-        return numbers.reshape(len(lines), len(fields))
+            rows.append(self._row(pick(plain.split(None, width) + padding), line, fields))
+        return np.array(rows)
+
+    def _plain(self, line: int) -> str:
+        """The start of a line, enough to tell what kind it is."""
+        return self._dialect.plain(self._written[line].lstrip()[:_LINE_START]).strip()
+
+    def _filled(self, start: int) -> Iterator[tuple[int, str]]:
+        """From `start`, the lines that hold more than a comment, with their first characters."""
+        for line, text in enumerate(self._written[start:], start):
+            first = text.lstrip(" \t,;\x0c")[:2]
+            if first and first[0] != "/" and first != "@!":
+                yield line, first[0]
 
     def _row(self, texts: Iterable[str], line: int, fields: Mapping[str, Field]) -> list[float]:
-        """The slow way: Fortran's exponents, or the exact complaint."""
         numbers = []
         for text, (name, (position, _)) in zip(texts, fields.items(), strict=True):
-            try:
+            try:  # Fortran writes 1.0D+02, and only Python would take 1_2 for a number
                 numbers.append(float(text.lower().replace("d", "e").replace("_", "?")))
             except ValueError:
-                found = "quoted text" if text == _TEXT else repr(text[:40])
+                found = "quoted text" if text == TEXT else repr(text[:40])
                 cause = f"{name} (field {position + 1}) must be a number, not {found}."
                 raise self.draft.error(cause, _place(line)) from None
         return numbers
 
     def _find_header(self) -> int:
-        filled = (line for line, text in enumerate(self._lines) if text)
-        for _, line in zip(range(_MOST_LINES_ABOVE_HEADER), filled, strict=False):
-            if _HEADER.match(self._lines[line][:200]):
+        for line, _ in islice(self._filled(0), _MOST_LINES_ABOVE_HEADER):
+            if _HEADER.match(self._plain(line)):
                 return line
         raise self.draft.error(
             'this is not a RAW file: it does not start with a line such as "0, 100.0, 33".'
@@ -159,29 +168,30 @@ class RawFile:
     def _after_titles(self, header: int) -> int:
         """The first line of data. Editors add and drop blank lines, and titles are often blank."""
         titles = 0
-        for line in range(header + 1, len(self._lines)):
-            text = self._lines[line][:200]
+        for line in range(header + 1, len(self._written)):
+            written = self._written[line].strip(" \t,;")
+            if not written or written.startswith("@!"):
+                continue
+            text = self._plain(line)
             if titles == 2 or _BUS_RECORD.match(text):
                 return line
             if line > header + 2 and (_SECTION_END.match(text) or _is_numeric_record(text)):
                 return line
-            written = self._written[line].strip(" \t,;")
-            titles += bool(written) and not written.startswith("@!")
-        return len(self._lines)
+            titles += 1
+        return len(self._written)
 
     def _split(self, start: int) -> dict[str, list[int]]:
         names = [name for name in _SECTIONS if self.revision >= 34 or name != "switching device"]
-        first = next((text for text in self._lines[start:] if text), "")
+        first = next((self._plain(line) for line, _ in self._filled(start)), "")
         if self.revision >= 34 and (first[:1].isalpha() or _SECTION_END.match(first)):
             names.insert(0, "system-wide")
         sections: dict[str, list[int]] = {name: [] for name in ("system-wide", *_SECTIONS)}
-        for line in range(start, len(self._lines)):
-            text = self._lines[line]
-            if not text:
-                continue
-            if text[0] in "Qq\x1a" and _FILE_END.match(text):
+        for line, letter in self._filled(start):
+            text = self._written[line].lstrip(" \t,;") if letter in "0Qq\x1a" else ""
+            if text and _FILE_END.match(text):
                 return sections
-            if text[0] == "0" and _SECTION_END.match(text):
+            if text and _SECTION_END.match(text):
+                self._check_comment(line, names[0], bool(sections[names[0]]))
                 del names[0]
                 if not names:
                     return sections
@@ -190,13 +200,24 @@ class RawFile:
         self._check_ending(names, sections[names[0]])
         return sections
 
+    def _check_comment(self, line: int, section: str, has_records: bool) -> None:
+        """One "0" too few or too many shifts all later sections. The comments can reveal it."""
+        match = _END_COMMENT.search(self._written[line][:_LINE_START])
+        named = _SECTION_NAMED.get(match[1].lower(), section) if match else section
+        if has_records and named != section:
+            raise self.draft.error(
+                f"this line ends the {section} data of revision {self.revision}, but its comment "
+                f'says {named}. Is a line with "0" missing or extra above, or the revision wrong?',
+                _place(line),
+            )
+
     def _check_ending(self, unfinished: list[str], begun: list[int]) -> None:
         """The file has no "Q" at its end: is anything lost?"""
         if "switched shunt" not in unfinished:
             return
         cause = f'the file ends in its {unfinished[0]} data, without "Q". Is it cut short?'
         if begun or "transformer" in unfinished:
-            raise self.draft.error(cause, _place(begun[-1] if begun else len(self._lines) - 1))
+            raise self.draft.error(cause, _place(begun[-1] if begun else len(self._written) - 1))
         self.draft.warn(cause)
 
 
@@ -205,20 +226,5 @@ def _place(line: int) -> str:
 
 
 def _is_numeric_record(text: str) -> bool:
-    fields = text.replace(",", " ").split()
+    fields = text.split()
     return (len(fields) == 1 and text.isdigit()) or (len(fields) > 2 and fields[0].isdigit())
-
-
-def _plain_lines(text: str) -> list[str]:
-    """The lines without comments, with a mark for each quoted text and each field left out."""
-    text = _TEXT_OR_COMMENT.sub(lambda match: f" {_TEXT} " if match[0][0] in "'\"" else "", text)
-    # A spreadsheet may have saved the file with semicolons or tabs, and decimal commas.
-    if re.search(r"^ *0 *;[ \d,.]*;", text[:4000], re.MULTILINE):
-        text = text.replace(",", ".").replace(";", ",")
-    elif re.search(r"^ *0 *\t *\d+,\d+ *\t", text[:4000], re.MULTILINE):
-        text = text.replace(",", ".")
-    lines = [line.strip().rstrip(", \t") for line in text.split("\n")]
-    return [
-        _EMPTY_FIELD.sub(f",{_OMITTED}", _OMITTED + line if line[:1] == "," else line)
-        for line in lines
-    ]

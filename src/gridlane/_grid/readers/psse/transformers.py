@@ -62,7 +62,7 @@ def _lines_by_windings(raw: RawFile) -> tuple[list[list[int]], list[list[int]]]:
     three: list[list[int]] = [[] for _ in range(5)]
     at = 0
     while at < len(lines):
-        group = three if raw.fields(lines[at], 3)[2].strip("0.+-") else two
+        group = three if raw.first_fields(lines[at], 3)[2].strip("0.+-") else two
         if at + len(group) > len(lines):
             cause = f"this transformer needs {len(group)} lines, but its section ends first."
             raise raw.draft.error(cause, f"line {lines[at] + 1}")

@@ -126,6 +126,7 @@ def test_a_swing_bus_without_a_running_unit_stays_the_slack(tmp_path, substation
 def test_fields_left_out_take_their_defaults(tmp_path, substation):
     text = changed(SUBSTATION, "110.0,1,1,1,1,1.0,0.0,1.1,0.9,1.1,0.9", "110.0")
     text = changed(text, "5,'1 ',1,1,1,12.5,3.5,0.0,0.0,0.0,0.0,1,1,0", "5,,, ,,12.5 3.5 / load")
+    text = changed(text, "3,'1 ',1,0.5", "3,\f,1,0.5")
     assert_same(read(tmp_path, "a.raw", text), substation)
 
 

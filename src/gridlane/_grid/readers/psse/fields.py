@@ -19,6 +19,7 @@ _TEXT_OR_COMMENT = re.compile(
 )
 _EMPTY_FIELD = re.compile(r",(?=[^\S\n]*,)")
 _EMPTY_FIRST_FIELD = re.compile(r"\n[^\S\n]*,")
+_BLANKS = b" \t\v\f\x1c\x1d\x1e\x1f"
 _HEADER_WITHIN = 4000  # characters
 
 
@@ -57,8 +58,9 @@ class Dialect:
             or len(parts) % 2 == 0
             or "\n" in "".join(parts[1::2])
             or any(mark in bare for mark in '"/@')
-            or ",," in (packed := bare.encode().translate(None, b" \t").decode())
-            or "\n," in packed
+            or not bare.isascii()
+            or b",," in (packed := bare.encode().translate(None, _BLANKS))
+            or b"\n," in packed
         ):
             return None
         lines = bare[1:].replace(",", " ").split("\n")

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <cstring>
 #include <limits>
 
 #include "relay/comtrade.hpp"
@@ -26,16 +27,64 @@ double times_power_of_ten(double digits, std::int64_t exponent) {
     return digits == 0.0 ? 0.0 : digits * std::pow(10.0, static_cast<double>(exponent));
 }
 
+struct Digits {
+    int count;
+    std::int64_t value;
+};
+
+// The digits that the next eight bytes start with. All eight are converted at once, as a branch on
+// a number's length is mispredicted more often than not.
+Digits leading_digits(const char* at) {
+    constexpr std::uint64_t each = 0x0101010101010101;
+    unsigned char bytes[8];
+    std::memcpy(bytes, at, sizeof bytes);
+    const auto byte = [&](int i) { return std::uint64_t{bytes[i]} << 8 * i; };
+    std::uint64_t word =
+        byte(0) | byte(1) | byte(2) | byte(3) | byte(4) | byte(5) | byte(6) | byte(7);
+    word ^= '0' * each;
+    const std::uint64_t above_nine = ((word + (0x80 - 10) * each) | word) & 0x80 * each;
+    const std::uint64_t before_first = (above_nine - 1) & ~above_nine;
+    const auto count = static_cast<int>((before_first >> 7 & each) * each >> 56);
+    word <<= (64 - 8 * count) & 63;
+    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF;
+    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF;
+    return {count, static_cast<std::int64_t>((word * 10000 + (word >> 32)) & 0xFFFFFFFF)};
+}
+
 // The fields of one line, from left to right.
 class Fields {
   public:
-    Fields(std::string_view line, char delimiter)
-        : at_(line.data()), end_(line.data() + line.size()), delimiter_(delimiter) {}
+    // `line` lies in `text`, all of which may be read.
+    Fields(std::string_view line, std::string_view text, char delimiter)
+        : at_(line.data()),
+          end_(line.data() + line.size()),
+          readable_end_(text.data() + text.size()),
+          delimiter_(delimiter) {
+        if (at_ < end_ && end_[-1] == '\r') --end_;
+    }
 
     // Reads the next field, NaN if it is empty. False if there is none, or if it is no number.
     bool number(double& value) {
-        if (exhausted_) return false;
-        return plain_integer(value) || any_number(value);
+        if (plain_integer(value)) return true;
+        // The slow path works on a copy, which lets the compiler keep this object in registers.
+        Fields rest = *this;
+        double any = 0.0;
+        const bool read = !exhausted_ && rest.any_number(any);
+        *this = rest;
+        value = any;
+        return read;
+    }
+
+    // Reads the next field as 0 or 1; an empty one is 0.
+    bool bit(bool& value) {
+        if (at_ < end_ && (*at_ | 1) == '1') {
+            value = *at_ == '1';
+            if (close_field(at_ + 1)) return true;
+        }
+        double any = 0.0;
+        if (!number(any)) return false;
+        value = any == 1.0;
+        return value || any == 0.0 || std::isnan(any);
     }
 
     bool only_blanks_left() const {
@@ -45,16 +94,25 @@ class Fields {
   private:
     // The usual field, such as "-1234,". Takes nothing if it is anything else.
     bool plain_integer(double& value) {
-        const char* const start = at_ + (at_ < end_ && *at_ == '-');
-        const char* p = start;
-        std::uint64_t digits = 0;
-        for (; p < end_ && is_digit(*p); ++p)
-            digits = 10 * digits + static_cast<unsigned>(*p - '0');
-        if (p == start || p - start > 18 || p == end_ || *p != delimiter_) return false;
-        const auto whole = static_cast<std::int64_t>(digits);
-        value = static_cast<double>(start == at_ ? whole : -whole);
-        at_ = p + 1;
+        if (readable_end_ - at_ < 9 || at_ == end_) return false;
+        const bool negative = *at_ == '-';
+        const char* const start = at_ + (negative | (*at_ == '+'));
+        const Digits digits = leading_digits(start);
+        const char* const after = start + digits.count;  // within the line, whose end is no digit
+        if (digits.count == 0 || !close_field(after)) return false;
+        value = static_cast<double>(negative ? -digits.value : digits.value);
         return true;
+    }
+
+    // Moves on to the next field, if one ends at `after`.
+    bool close_field(const char* after) {
+        if (after < end_ && *after == delimiter_) {
+            at_ = after + 1;
+            return true;
+        }
+        if (after != end_) return false;
+        at_ = end_;
+        return exhausted_ = true;
     }
 
     bool any_number(double& value) {
@@ -120,7 +178,7 @@ class Fields {
         while (at_ < end_ && *at_ != delimiter_ && is_padding(*at_)) ++at_;
     }
 
-    const char *at_, *end_;
+    const char *at_, *end_, *readable_end_;
     char delimiter_;
     bool exhausted_ = false;
 };
@@ -146,11 +204,8 @@ std::optional<std::size_t> decode_row(Fields fields, const Layout& layout, std::
                                            ? missing
                                            : scaling.gain * value + scaling.offset;
     }
-    for (std::size_t c = 0; c < layout.statuses; ++c) {
-        if (!fields.number(value) || (value != 0.0 && value != 1.0 && !std::isnan(value)))
-            return 2 + analogs + c;
-        out.status[c * out.rows + k] = value == 1.0;
-    }
+    for (std::size_t c = 0; c < layout.statuses; ++c)
+        if (!fields.bit(out.status[c * out.rows + k])) return 2 + analogs + c;
     if (!fields.only_blanks_left()) return layout.fields();
     return std::nullopt;
 }
@@ -162,7 +217,7 @@ std::size_t Text::for_each_row(std::string_view text, Visit visit) const {
     std::size_t number = 0;
     for (; !text.empty(); ++number) {
         const std::string_view line = text.substr(0, text.find(line_end_));
-        if (!Fields(line, delimiter_).only_blanks_left() && !visit(line, number)) break;
+        if (!Fields(line, data_, delimiter_).only_blanks_left() && !visit(line, number)) break;
         text.remove_prefix(std::min(text.size(), line.size() + 1));
     }
     return number;
@@ -213,7 +268,7 @@ std::optional<Flaw> Text::decode(Job& job, const Columns& out) const {
         std::size_t k = piece.first_row;
         for_each_row(piece.text, [&](std::string_view line, std::size_t number) {
             if (k == piece.first_row + piece.rows) return false;
-            const auto bad = decode_row(Fields(line, delimiter_), layout_, k++, out);
+            const auto bad = decode_row(Fields(line, data_, delimiter_), layout_, k++, out);
             if (bad) flaws[index] = Flaw{piece.first_line + number, offset_of(line), *bad};
             return !bad;
         });

@@ -1,8 +1,7 @@
 #include "relay/harmonics.hpp"
 
 #include <memory>
-
-#include "relay/least_squares.hpp"
+#include <numeric>
 
 namespace gridlane::relay {
 
@@ -12,7 +11,7 @@ void HarmonicFit::design(const Setup& setup) {
     // Stay clear of half the sample rate, and keep more equations than unknowns.
     const int orders = static_cast<int>(std::min<Index>(
         {highest_order, static_cast<Index>(0.9 * pi / turn), (window_ - offset_terms - 1) / 2}));
-    LeastSquares fit(static_cast<std::size_t>(2 * orders + offset_terms));
+    fit_ = LeastSquares(static_cast<std::size_t>(2 * orders + offset_terms));
     std::vector<double> equation;
     for (Index j = 0; j < window_; ++j) {
         const Phasor fundamental = std::polar(1.0, turn * static_cast<double>(j - window_ + 1));
@@ -22,11 +21,11 @@ void HarmonicFit::design(const Setup& setup) {
         for (int order = 1; order <= orders; ++order, wave *= fundamental)
             equation.insert(equation.end(), {wave.real(), -wave.imag()});
         equation.insert(equation.end(), {offset, static_cast<double>(j) * offset});
-        fit.add(equation.data());
+        fit_.add(equation.data());
     }
     taps_.clear();
     for (std::size_t column = 0; column < static_cast<std::size_t>(2 * orders); column += 2)
-        taps_.push_back({fit.taps(column), fit.taps(column + 1)});
+        taps_.push_back({fit_.taps(column), fit_.taps(column + 1)});
 }
 
 Spectrum HarmonicFit::measure(const Setup& setup, double frequency, Index window,
@@ -46,6 +45,21 @@ Spectrum HarmonicFit::measure(const Setup& setup, double frequency, Index window
         for (int c = 0; c < channels; ++c) sums[c] *= signals.scale[c];
     }
     return spectrum;
+}
+
+void HarmonicFit::drop_noise(Spectrum& spectrum, const Samples& samples, Index k) const {
+    constexpr double significant = 6.0;  // noise alone exceeds this power once in 400 times
+    const Signals signals = samples.from(k - window_ + 1);
+    for (int c = 0; c < channels; ++c) {
+        const double variance = fit_.variance(signals.x[c]) * signals.scale[c] * signals.scale[c];
+        for (std::size_t i = 1; i < taps_.size(); ++i) {
+            double gain = 0.0;
+            for (const std::vector<double>* part : {&taps_[i].real, &taps_[i].imag})
+                gain = std::inner_product(part->begin(), part->end(), part->begin(), gain);
+            if (std::norm(spectrum[i + 1][c]) < significant * gain * variance)
+                spectrum[i + 1][c] = 0.0;
+        }
+    }
 }
 
 // The harmonics run through the filter itself, one to a channel. A cosine and a sine give the

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "relay/filters.hpp"
+#include "relay/least_squares.hpp"
 
 namespace gridlane::relay {
 
@@ -22,11 +23,15 @@ class HarmonicFit {
     Spectrum measure(const Setup& setup, double frequency, Index window, const Samples& samples,
                      Index k, int orders = highest_order);
 
+    // Zeroes those harmonics of the last measurement, at k, that its noise could explain.
+    void drop_noise(Spectrum& spectrum, const Samples& samples, Index k) const;
+
   private:
     void design(const Setup& setup);
 
     double frequency_ = 0.0;
     Index window_ = 0;
+    LeastSquares fit_{0};
     std::vector<Taps> taps_;  // by order, from 1
 };
 

@@ -72,6 +72,12 @@ struct LoopOutput {
     float* z[loops];
 };
 
+// Addresses of arrays of eight bytes a sample, which the sliding filter draws into the cache while
+// it computes. They are only hints, and need not be valid.
+struct Upcoming {
+    std::uintptr_t written[row], read[row];
+};
+
 struct Range {
     double least, most;
 };
@@ -89,7 +95,8 @@ struct Kernels {
     bool (*gather)(const Signals&, Index count, double* rows);
     // The moments, from their definition, of the window that ends just before sample `first`.
     void (*anchor)(const Recursion&, Ring, Index first, FilterState&);
-    void (*slide)(const Recursion&, Ring, Index first, Index count, FilterState&, PhasorTile&);
+    void (*slide)(const Recursion&, Ring, Index first, Index count, FilterState&, PhasorTile&,
+                  const Upcoming&);
     void (*grow)(const GrowthStep*, const double* rows, Index count, FilterState&, PhasorTile&);
     void (*impedances)(const PhasorTile&, Index count, double k0_real, double k0_imag,
                        const LoopOutput&);

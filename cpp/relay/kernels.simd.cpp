@@ -6,16 +6,16 @@
 #include <cstring>
 
 #include "core/lanes.hpp"
+#include "relay/shuffles.hpp"
 
 namespace gridlane::GRIDLANE_ISA {
 namespace {
 
 using namespace gridlane::relay;
-
-constexpr int lanes = width<Lanes>;
+using namespace shuffles;
 
 // The first `count` values, and zeros after them.
-inline Lanes load_first(const double* x, Index count) {
+GRIDLANE_INLINE Lanes load_first(const double* x, Index count) {
     if (count >= lanes) return load<Lanes>(x);
     double padded[lanes] = {};
     for (int i = 0; i < lanes; ++i)
@@ -25,7 +25,7 @@ inline Lanes load_first(const double* x, Index count) {
 
 // Calls body(k, read) for each set of lanes, where read(x) loads x[k], x[k + 1], ... below count.
 template <class Body>
-inline void for_each_set(Index count, Body body) {
+GRIDLANE_INLINE void for_each_set(Index count, Body body) {
     Index k = 0;
     for (; k + lanes <= count; k += lanes)
         body(k, [k](const double* x) { return load<Lanes>(x + k); });
@@ -102,18 +102,33 @@ QuarterSums quarter_sums(const Signals& signals, Index q, Index count) {
     return {sum_of_lanes(outer_outer), sum_of_lanes(outer_middle), sum_of_lanes(middle_middle)};
 }
 
-bool gather(const Signals& in, Index count, double* __restrict rows) {
+bool gather(const Signals& in, Index count, double* rows) {
     const Signals signals = in;
-    Index missing = 0;
-    for (Index k = 0; k < count; ++k) {
-        for (int c = 0; c < row; ++c) {
-            const double value = c < channels ? signals.scale[c] * signals.x[c][k] : 0.0;
-            const bool present = abs(value) < largest_sample;
-            missing |= present ? 0 : 1;
-            rows[k * row + c] = present ? value : 0.0;
+    Mask<Lanes> complete = Lanes{} == Lanes{};
+    for_each_set(count, [&](Index k, auto read) {
+        Lanes values[row] = {};
+        for (int c = 0; c < channels; ++c) {
+            const Lanes value = signals.scale[c] * read(signals.x[c]);
+            const auto present = abs(value) < largest_sample;
+            complete = complete & present;
+            values[c] = select(present, value, Lanes{});
         }
-    }
-    return missing != 0;
+        for (int c = 0; c < channels; c += lanes) {
+            transpose(values + c);
+            for (int t = 0; t < lanes; ++t)
+                if (k + t < count) store(rows + (k + t) * row + c, values[c + t]);
+        }
+    });
+    return !all(complete);
+}
+
+// Asks for one cache line of each of two arrays, so that eight samples cover all sixteen.
+GRIDLANE_INLINE void prefetch([[maybe_unused]] const Upcoming& upcoming, [[maybe_unused]] Index t) {
+#if defined(__GNUC__)
+    const auto offset = static_cast<std::uintptr_t>(t) * sizeof(double);
+    __builtin_prefetch(reinterpret_cast<const void*>(upcoming.written[t % row] + offset), 1, 2);
+    __builtin_prefetch(reinterpret_cast<const void*>(upcoming.read[t % row] + offset), 0, 2);
+#endif
 }
 
 struct Moments {
@@ -146,13 +161,14 @@ void anchor(const Recursion& recursion, Ring ring, Index first, FilterState& sta
 }
 
 void slide(const Recursion& recursion, Ring ring, Index first, Index count, FilterState& state,
-           PhasorTile& out) {
+           PhasorTile& out, const Upcoming& upcoming) {
     const Recursion r = recursion;
     for (int c = 0; c < channels; c += lanes) {
         Moments now;
         now.read(state, c);
         for (Index t = 0; t < count; ++t) {
             const Index k = first + t;
+            if (c == 0) prefetch(upcoming, t);
             const Lanes old = load<Lanes>(ring.rows + ((k - r.window) & ring.mask) * row + c);
             now.advance(r, load<Lanes>(ring.rows + (k & ring.mask) * row + c));
             for (int i = 0; i < moments; ++i) now.m[i] -= r.leaving[i] * old;
@@ -193,52 +209,48 @@ void grow(const GrowthStep* steps, const double* rows, Index count, FilterState&
     }
 }
 
-constexpr int group = 16;  // the floats in the widest register
+GRIDLANE_INLINE void to_columns(const double (*rows)[row], Singles* columns) {
+    alignas(64) double wide[row][singles];
+    for (int t = 0; t < singles; t += lanes) {
+        for (int c = 0; c < channels; c += lanes) {
+            Lanes square[lanes];
+            for (int i = 0; i < lanes; ++i) square[i] = load<Lanes>(&rows[t + i][c]);
+            transpose(square);
+            for (int i = 0; i < lanes; ++i) store(&wide[c + i][t], square[i]);
+        }
+    }
+    for (int c = 0; c < channels; ++c) columns[c] = load_singles(wide[c]);
+}
 
 // V / I in single precision, which is what the result holds. No current gives 0 / 0.
-inline void divide(float v_re, float v_im, float i_re, float i_im, float* z) {
-    const float inverse = 1.0f / (i_re * i_re + i_im * i_im);
-    z[0] = (v_re * i_re + v_im * i_im) * inverse;
-    z[1] = (v_im * i_re - v_re * i_im) * inverse;
+GRIDLANE_INLINE void divide(Singles v_re, Singles v_im, Singles i_re, Singles i_im, float* out) {
+    const Singles inverse = 1.0f / (i_re * i_re + i_im * i_im);
+    store_complex(out, (v_re * i_re + v_im * i_im) * inverse,
+                  (v_im * i_re - v_re * i_im) * inverse);
 }
 
 void impedances(const PhasorTile& in, Index count, double k0_real, double k0_imag,
                 const LoopOutput& out) {
     const float k0_re = static_cast<float>(k0_real), k0_im = static_cast<float>(k0_imag);
-    for (Index first = 0; first < count; first += group) {
-        alignas(64) float narrow[2][group * row], re[row][group], im[row][group];
-        alignas(64) float z[loops][2 * group];
-        for (int t = 0; t < group; ++t) {
-            for (int c = 0; c < row; ++c) {
-                narrow[0][t * row + c] = static_cast<float>(in.real[first + t][c]);
-                narrow[1][t * row + c] = static_cast<float>(in.imag[first + t][c]);
-            }
-        }
-        for (int t = 0; t < group; ++t) {
-            for (int c = 0; c < row; ++c) {
-                re[c][t] = narrow[0][t * row + c];
-                im[c][t] = narrow[1][t * row + c];
-            }
-        }
+    float spare[loops][2 * singles];  // takes a last set of lanes that is not full
+    for (Index first = 0; first < count; first += singles) {
+        const bool full = first + singles <= count;
+        const auto to = [&](int loop) { return full ? out.z[loop] + 2 * first : spare[loop]; };
+        Singles re[channels], im[channels];
+        to_columns(&in.real[first], re);
+        to_columns(&in.imag[first], im);
+        const Singles sum_re = re[3] + re[4] + re[5], sum_im = im[3] + im[4] + im[5];
+        const Singles earth_re = k0_re * sum_re - k0_im * sum_im;
+        const Singles earth_im = k0_re * sum_im + k0_im * sum_re;
         for (int a = 0; a < phases; ++a) {
-            const int b = (a + 1) % phases;
-            for (int t = 0; t < group; ++t) {
-                const float sum_re = re[3][t] + re[4][t] + re[5][t];
-                const float sum_im = im[3][t] + im[4][t] + im[5][t];
-                divide(re[a][t], im[a][t], re[a + 3][t] + k0_re * sum_re - k0_im * sum_im,
-                       im[a + 3][t] + k0_re * sum_im + k0_im * sum_re, &z[a][2 * t]);
-                divide(re[a][t] - re[b][t], im[a][t] - im[b][t], re[a + 3][t] - re[b + 3][t],
-                       im[a + 3][t] - im[b + 3][t], &z[a + 3][2 * t]);
-            }
+            const int b = (a + 1) % phases, ia = a + phases, ib = b + phases;
+            divide(re[a], im[a], re[ia] + earth_re, im[ia] + earth_im, to(a));
+            divide(re[a] - re[b], im[a] - im[b], re[ia] - re[ib], im[ia] - im[ib], to(a + phases));
         }
-        const auto rest = static_cast<std::size_t>(count - first);
-        for (int loop = 0; loop < loops; ++loop) {
-            float* const to = out.z[loop] + 2 * first;
-            if (rest >= group)
-                std::memcpy(to, z[loop], sizeof z[loop]);
-            else
-                std::memcpy(to, z[loop], 2 * rest * sizeof(float));
-        }
+        if (full) continue;
+        const auto bytes = 2 * sizeof(float) * static_cast<std::size_t>(count - first);
+        for (int loop = 0; loop < loops; ++loop)
+            std::memcpy(out.z[loop] + 2 * first, spare[loop], bytes);
     }
 }
 

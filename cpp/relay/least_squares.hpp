@@ -55,11 +55,7 @@ class LeastSquares {
     // The unknowns, for one right-hand side per equation.
     std::vector<double> solve(const std::vector<double>& right) const {
         std::vector<double> x(columns_);
-        for (std::size_t equation = 0; equation < right.size(); ++equation) {
-            double rest = right[equation];
-            for (std::size_t i = 0; i < columns_; ++i)
-                rotate(rotations_[equation * columns_ + i], x[i], rest);
-        }
+        fold(right.data(), x);
         for (std::size_t i = columns_; i-- > 0;) {
             for (std::size_t j = i + 1; j < columns_; ++j) x[i] -= r_[i * columns_ + j] * x[j];
             x[i] /= r_[i * columns_ + i];
@@ -67,7 +63,24 @@ class LeastSquares {
         return x;
     }
 
+    // The variance of the noise that would explain what the fit leaves over.
+    double variance(const double* right) const {
+        std::vector<double> top(columns_);
+        return fold(right, top) / static_cast<double>(rotations_.size() / columns_ - columns_);
+    }
+
   private:
+    // Rotates a right-hand side into `top`, and returns the sum of the squares that remain.
+    double fold(const double* right, std::vector<double>& top) const {
+        double squares = 0.0;
+        for (auto g = rotations_.begin(); g != rotations_.end(); ++right) {
+            double rest = *right;
+            for (double& value : top) rotate(*g++, value, rest);
+            squares += rest * rest;
+        }
+        return squares;
+    }
+
     static void rotate(Rotation g, double& top, double& bottom) {
         const double kept = g.cosine * top + g.sine * bottom;
         bottom = g.cosine * bottom - g.sine * top;

@@ -18,6 +18,9 @@ constexpr double pi = 3.14159265358979323846;
 constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 constexpr Index never = std::numeric_limits<Index>::max();
 
+// One thread takes so few samples at a time that they are still cached when they are filtered.
+constexpr Index cached_samples = 2048;
+
 enum class Algorithm { tracking, published, tss, youssef, ranjbar_cory, dft };
 
 struct Zone {

@@ -3,8 +3,6 @@
 namespace gridlane::relay {
 namespace {
 
-// One thread takes so few samples at a time that they are still cached when they are filtered.
-constexpr Index cached_samples = 4096;
 // Several threads share chunks that are long enough to repay each one's search for its start.
 constexpr Index shared_samples = 16384, shared_cycles = 64, chunks_per_thread = 4;
 

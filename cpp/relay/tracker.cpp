@@ -23,6 +23,19 @@ std::size_t ring_size(Index window) {
 
 Index next_multiple(Index k, Index step) { return k - k % step + step; }
 
+// The results of sample k are written next, and the monitor will read the samples two slabs on.
+Upcoming upcoming_at(const Samples& samples, const Results& results, Index k) {
+    const auto address = [](const void* at) { return reinterpret_cast<std::uintptr_t>(at); };
+    const Signals signals = samples.from(k);
+    Upcoming upcoming{};
+    for (int i = 0; i < row; ++i) {
+        upcoming.written[i] = i < loops ? address(&results.z(i, k))
+                                        : address(results.frequency + (k - results.first));
+        upcoming.read[i] = address(signals.x[i % channels]) + 2 * cached_samples * sizeof(double);
+    }
+    return upcoming;
+}
+
 }  // namespace
 
 Tracker::Tracker(const Setup& setup)
@@ -39,6 +52,7 @@ void Tracker::write(const Samples& samples, const Schedule& schedule, Index begi
                     const Results& results) {
     seek(samples, schedule, begin);
     while (next_ < end) {
+        upcoming_ = upcoming_at(samples, results, next_);
         const Index first = next_, count = step(samples, schedule, end);
         kernels_.impedances(*tile_, count, design_->k0.real(), design_->k0.imag(),
                             results.from(first));
@@ -91,7 +105,7 @@ Index Tracker::step(const Samples& samples, const Schedule& schedule, Index end)
     } else {
         const Ring ring{row_of(0), ring_mask()};
         if (!anchored_ || k % run_ == 0) kernels_.anchor(design_->recursion, ring, k, state_);
-        kernels_.slide(design_->recursion, ring, k, end - k, state_, *tile_);
+        kernels_.slide(design_->recursion, ring, k, end - k, state_, *tile_, upcoming_);
     }
     anchored_ = !growing;
     if (missing || *std::max_element(last_missing_.begin(), last_missing_.end()) > k - window_)

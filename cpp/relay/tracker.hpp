@@ -47,6 +47,7 @@ class Tracker {
     std::vector<Row> ring_;
     FilterState state_{};
     std::unique_ptr<PhasorTile> tile_;
+    Upcoming upcoming_{};
     Index next_ = 0;
     bool anchored_ = false;
     std::array<Index, channels> last_missing_;

@@ -86,7 +86,7 @@ Verdict judge(const Phasors& now, const Phasors& before, Phasor z1, Phasor k0) {
         verdict.fault = size(step.v) + size(z1) * size(step.i) >=
                         fault_level * size(loop_of(before, loop, k0).v);
     }
-    const bool energising = sequences_of(now.data(), reversed).major >
+    const bool energising = sequences_of(now.data(), reversed_order(now)).major >
                             energising_rise * sequences_of(before.data(), reversed).major;
     if (energising || interrupted(now, before, size(z1))) verdict.fault = false;
     return verdict;

@@ -5,6 +5,8 @@ namespace {
 
 // Harmonics (|V| + |ZL| |I|, relative to the voltage) that move no decision and no distance.
 constexpr double harmless_distortion = 0.004;
+// Noise looks like harmonics, but the sums average it out; only above this is it treated alike.
+constexpr double harmless_noise = 0.015;
 // The harmonic fit needs more than a cycle to tell the offset from the harmonics.
 constexpr double guard_cycles = 1.25;
 constexpr double guard_refresh_cycles = 1.0 / 16.0;
@@ -20,8 +22,12 @@ constexpr std::size_t spectrum_count = 12;
 
 // A fault that begins within the detector's two-cycle hold-off fills the window at this age.
 constexpr double second_look_cycles = 3.25;
+constexpr double reopening_cycles = 2.25;
 // Nothing trips on less current than these shares of the load and of the fault's first cycle.
 constexpr double least_of_load = 0.5, least_of_fault = 0.2;
+// A change of current that leaves the voltage alone, as if the source's impedance were below this
+// share of the line's, is more likely a glitch in one channel. It must last a cycle to trip.
+constexpr double least_source_share = 0.01;
 constexpr double calm_cycles = 2.0;
 constexpr double watch_after_delay_s = 1.0;
 
@@ -72,10 +78,14 @@ void Watch::open(const Samples& samples, const Schedule& schedule, Pickup pickup
         stage_ = Stage::finished;
         return;
     }
+    // What picks up as soon as the detector opens again has begun earlier, perhaps in the cycle
+    // before it. Then the phasors from before the last pickup are the safer reference.
+    hidden_ = stage_ == Stage::looking_again && !hidden_ &&
+              age(pickup.sample) < setup_.cycles(reopening_cycles);
     pickup_ = pickup;
     frequency_ = schedule.tunings.at(pickup.sample).frequency;
     k0_ = setup_.k0(frequency_);
-    if (!measure_before(samples, schedule)) {
+    if (!hidden_ && !measure_before(samples, schedule)) {
         stage_ = Stage::idle;
         ++found_.unjudged;
         ++found_.revision;
@@ -95,6 +105,8 @@ bool Watch::measure_before(const Samples& samples, const Schedule& schedule) {
     for (reference_ = latest; reference_ >= earliest; reference_ -= setup_.cycles(0.25)) {
         const Index length = std::min(reference_ + 1, guard_window_);
         spectrum_before_ = fit_before_.measure(setup_, frequency_, length, samples, reference_);
+        if (distortion_of(spectrum_before_, size(setup_.z1)) < harmless_noise)
+            fit_before_.drop_noise(spectrum_before_, samples, reference_);
         distortion_ = distortion_of(spectrum_before_, size(setup_.z1));
         distorted_ = distortion_ > harmless_distortion;
         before_ = distorted_ ? spectrum_before_[1] : tracker_.at(samples, schedule, reference_);
@@ -112,6 +124,7 @@ void Watch::step(const Samples& samples, const Schedule& schedule, Index k,
     if (stage_ == Stage::idle || stage_ == Stage::looking_again) return;
     if (found_.trip == never) time_zones(snapshot, k, results, schedule.tunings.at(k).frequency);
     if (stage_ != Stage::confirmed) return;
+    if (withdrawn(snapshot, k)) return;
     collect(samples, snapshot, k);
     const bool decided = found_.trip != never || !verdict_.forward || over(snapshot.during, k);
     if (decided && found_.spectra.size() == spectrum_count) stage_ = Stage::finished;
@@ -148,16 +161,34 @@ void Watch::decide(const Phasors& now, const Phasors& before, Index k) {
         due_ = pickup_.sample + setup_.cycles(second_look_cycles) - 1;
         return;
     }
-    found_.hidden = stage_ == Stage::looking_again;
+    hidden_ = hidden_ || stage_ == Stage::looking_again;
     stage_ = Stage::confirmed;
     due_ = k;
     fault_current_ = size(loop_of(now, verdict_.loop, k0_).i);
     publish();
 }
 
+// Poles that switch one after another can look like a fault in the first window. If nothing has
+// tripped, the verdict must still hold once they have passed.
+bool Watch::withdrawn(const Snapshot& snapshot, Index k) {
+    if (age(k) != setup_.cycles(location_cycles) || found_.trip != never) return false;
+    if (!complete(snapshot.during) || judge(snapshot.during, snapshot.before, setup_.z1, k0_).fault)
+        return false;
+    found_.verdict = {};
+    found_.snapshots.clear();
+    found_.spectra.clear();
+    ++found_.revision;
+    next_snapshot_ = 0;
+    calm_ = 0;
+    fault_current_ = 0.0;
+    stage_ = Stage::idle;
+    return true;
+}
+
 void Watch::publish() {
     found_.verdict = verdict_;
     found_.pickup = pickup_;
+    found_.hidden = hidden_;
     found_.frequency = frequency_;
     found_.distortion = distortion_;
     found_.reversed_order = reversed_order(before_);
@@ -188,9 +219,13 @@ void Watch::collect(const Samples& samples, const Snapshot& snapshot, Index k) {
 void Watch::time_zones(const Snapshot& snapshot, Index k, const Results& results,
                        double frequency) {
     const LoopPhasors loop = loop_of(snapshot.during, verdict_.loop, setup_.k0(frequency));
-    const double load = size(loop_of(before_, verdict_.loop, k0_).i);
+    const LoopPhasors before = loop_of(snapshot.before, verdict_.loop, k0_);
+    const double load = size(before.i);
+    const bool glitch =
+        stage_ == Stage::judging &&
+        size(loop.v - before.v) < least_source_share * size(setup_.z1) * size(loop.i - before.i);
     const bool allowed =
-        verdict_.fault && verdict_.forward &&
+        verdict_.fault && verdict_.forward && !glitch &&
         size(loop.i) > std::max(least_of_load * load, least_of_fault * fault_current_);
     Phasor z = allowed ? Phasor(results.z(verdict_.loop, k)) : not_a_number;
     double margin = 0.0;

@@ -49,6 +49,7 @@ class Watch {
     void step(const Samples& samples, const Schedule& schedule, Index k, const Results& results);
     Phasors estimate(const Samples& samples, const Schedule& schedule, Index k);
     void decide(const Phasors& now, const Phasors& before, Index k);
+    bool withdrawn(const Snapshot& snapshot, Index k);
     void publish();
     void collect(const Samples& samples, const Snapshot& snapshot, Index k);
     void time_zones(const Snapshot& snapshot, Index k, const Results& results, double frequency);
@@ -72,7 +73,7 @@ class Watch {
     Index reference_ = 0;  // the sample that `before_` belongs to
     Phasors before_{};
     Spectrum spectrum_before_{};
-    bool distorted_ = false;
+    bool distorted_ = false, hidden_ = false;
     std::vector<ByOrder> gains_;
     Phasors guard_{};  // the last result of the harmonic fit, and its sample
     Index guard_sample_ = 0;

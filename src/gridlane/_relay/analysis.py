@@ -10,7 +10,7 @@ from gridlane._jobs import progress, require_memory, thread_count
 from gridlane._relay.event import RelayEvent
 from gridlane._relay.findings import ALGORITHMS, describe, end_of, make_kernel, with_remote_end
 from gridlane._relay.record import Record, require_record
-from gridlane._relay.settings import RelaySettings, require_settings
+from gridlane._relay.settings import RelaySettings, line_impedances, require_settings
 from gridlane._relay.signals import Signals, signals_of
 
 _RESULT_BYTES = 6 * 8 + 8  # per sample
@@ -61,10 +61,16 @@ def relay(
 
     found, impedance, frequency = _run(signals, settings, name, workers)
     fields = describe(found, settings, signals.nominal, lambda k: float(signals.time[k]))
+    if not found.fault and _faulted_from_the_start(impedance, signals, settings):
+        fields["notes"] += (
+            "The record seems to start in a fault, or under 1.5 cycles before one: too early to "
+            "detect it.",
+        )
     if remote is not None and (local := end_of(found, signals.nominal)):
         fields = with_remote_end(fields, local, far_found, far_signals.nominal, settings)
+    fields["notes"] += tuple(signals.notes)
     return RelayEvent(
-        **(fields | {"notes": (*fields["notes"], *signals.notes)}),
+        **fields,
         algorithm=name,
         settings=settings,
         time=signals.time,
@@ -84,3 +90,12 @@ def _run(
     with progress("Relay", count) as advance:
         impedance, frequency = kernel.feed(signals.samples, signals.scales, threads, advance)
     return kernel.findings(), impedance, frequency
+
+
+def _faulted_from_the_start(
+    impedance: NDArray[np.complex64], signals: Signals, settings: RelaySettings
+) -> bool:
+    """Whether, in the third cycle, some loop rests within a circle around the line."""
+    cycle, line = round(signals.rate / signals.nominal), line_impedances(settings)[0]
+    z = impedance[:, 5 * cycle // 2 : 3 * cycle]
+    return bool(z.size and (np.abs(z - 0.5 * line) < 0.6 * abs(line)).all(axis=1).any())

@@ -100,7 +100,10 @@ def find_channels(record: Record, quantity: Quantity) -> list[int]:
             break
     if len(phased) == 3 and not any(by_name):
         return phased
-    found = listed((_label(record, row) for row in candidates), 24) or "none"
+    if not candidates:
+        units = listed(map(quoted, dict.fromkeys(record.analog_units))) or "none"
+        raise InputError(f"{name_of(record)}: no channel is a {quantity.name}; its units: {units}.")
+    found = listed((_label(record, row) for row in candidates), 24)
     raise InputError(
         f"{name_of(record)}: cannot tell which channels are the three phase {quantity.name}s. "
         f"Candidates: {found}. Name phases A, B and C in the settings, as in "

@@ -1,6 +1,7 @@
 """What the relay made of a record."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -91,7 +92,7 @@ class RelayEvent:
         parts = [f"{self.fault_type} {self.direction} at {self.inception_s:.4f} s"]
         if self.distance_km is not None:
             parts.append(f"{self.distance_km:.2f} km{'' if self.on_line else ' (off the line)'}")
-        delay = trip_delay_ms(self)
+        delay = trip_delay_ms(vars(self))
         parts.append("no trip" if delay is None else f"zone {self.zone} after {delay:.1f} ms")
         if self.ct_saturated:
             parts.append("current transformer saturated")
@@ -129,7 +130,6 @@ def summary_of(event: RelayEvent) -> dict[str, Any]:
     return {name: getattr(event, name) for name in names if name not in (*_PER_SAMPLE, "settings")}
 
 
-def trip_delay_ms(event: RelayEvent) -> float | None:
-    if event.trip_s is None or event.inception_s is None:
-        return None
-    return 1e3 * (event.trip_s - event.inception_s)
+def trip_delay_ms(fields: Mapping[str, Any]) -> float | None:
+    """From the inception to the trip, given an event's fields."""
+    return None if fields["zone"] is None else 1e3 * (fields["trip_s"] - fields["inception_s"])

@@ -88,8 +88,8 @@ def _remarks(found: kernels.Findings, end: End | None, fields: Fields) -> list[s
         "The phase order is A, C, B; check the channels if the system's is not.": (
             found.reversed_order
         ),
-        "The fault began up to two cycles after the inception given, hidden by an earlier "
-        "disturbance; a trip is late.": found.hidden,
+        "The fault's start was hidden by an earlier disturbance, so the inception and the trip may "
+        "be off by two cycles.": found.hidden,
         f"Harmonics of {found.distortion:.1%} before the fault made the relay more careful, and "
         "so slower.": found.distortion > _NOTABLE_DISTORTION,
         "Fewer than 1.75 cycles of the fault are complete, so the distance is less certain.": (
@@ -114,7 +114,7 @@ def with_remote_end(
             "are inverted. The distance is from this end alone."
         )
         return fields | {"on_line": False, "notes": tuple(notes)}
-    distance = far and two_ended_km(settings, local, far, fields["fault_type"] == "ABC")
+    distance = two_ended_km(settings, local, far, fields["fault_type"] == "ABC") if far else None
     if distance is None:
         cause = "The two ends agree on no place" if far else "The remote end has no fault to locate"
         notes.append(f"{cause}, so the distance is from this end alone.")

@@ -20,8 +20,10 @@ _SAME_RATE = 1.25  # a step that differs by more ends a stretch
 _CYCLES_AROUND_TRIGGER = 3  # with fewer, a neighbouring stretch is resampled and joined on
 _LEAST_CYCLES = 2
 _NEGLIGIBLE_SKEW_CYCLES = 0.5 / 360
-_PROBE_S = 0.2
-_CONTROL_RANGE = 0.1  # of the frequency controller
+_PROBE_RATE, _PROBE_SAMPLES = 1000, 256
+_ONE_WAVE = 0.3  # of the energy; a fault may take the rest away
+_POWER_FREQUENCIES = (45, 66)
+_OFF_NOMINAL = 0.12  # just beyond the frequency controller's range
 
 
 @dataclass(frozen=True)
@@ -130,26 +132,27 @@ def _resampled(time: Floats, values: Floats, at: Floats) -> Floats:
 def _nominal_frequency(stated: float, voltages: list[Floats], rate: float, where: str) -> float:
     """What is stated, unless the voltages belie it; else whichever of 50 and 60 Hz they show."""
     seen = _frequency_seen(voltages, rate)
-    if stated and (seen is None or abs(seen / stated - 1) <= _CONTROL_RANGE * 1.2):
+    if seen is not None and not _POWER_FREQUENCIES[0] <= seen <= _POWER_FREQUENCIES[1]:
+        seen = None  # a dead line's interference, or a railway's supply
+    if stated and (seen is None or abs(seen / stated - 1) <= _OFF_NOMINAL):
         return stated
     if stated:
         raise InputError(
             f"{where}: the voltages alternate at about {seen:.0f} Hz, but the nominal frequency is "
             f"given as {stated:g} Hz. Check the sample rate, or set nominal_frequency_hz."
         )
-    if seen is None or not 45 <= seen <= 66:
+    if seen is None:
         raise InputError(f"{where}: the nominal frequency is unknown. Set nominal_frequency_hz.")
     return 50.0 if seen < 55 else 60.0
 
 
 def _frequency_seen(voltages: list[Floats], rate: float) -> float | None:
-    """How fast the voltages' space vector turns at the start, if it turns steadily."""
-    stride = max(int(rate / 2000), 1)
-    with np.errstate(all="ignore"):
-        a, b, c = (x[: int(_PROBE_S * rate) : stride] for x in voltages)
-        vector = (2 * a - b - c) + 1j * np.sqrt(3) * (b - c)
-        turns = np.angle(vector[1:] * vector[:-1].conj())
-    turns = turns[np.isfinite(turns)]
-    if len(turns) < 12 or not turns.any() or abs(turns.sum()) < 0.9 * np.abs(turns).sum():
+    """The peak of the first voltages' spectrum, if one wave holds much of their energy."""
+    stride = max(int(rate / _PROBE_RATE), 1)
+    start = np.array([x[: _PROBE_SAMPLES * stride : stride] for x in voltages])
+    start[~(np.abs(start) < 1e15)] = 0.0
+    start -= start.mean(axis=1, keepdims=True)
+    power = (np.abs(np.fft.rfft(start, 8 * _PROBE_SAMPLES)) ** 2).sum(axis=0)
+    if not 2 * power.max() > _ONE_WAVE * start.shape[1] * (start**2).sum():
         return None
-    return float(abs(turns.mean()) * rate / stride / (2 * np.pi))
+    return float(power.argmax() * rate / stride / (8 * _PROBE_SAMPLES))

@@ -56,7 +56,7 @@ class _Lines:
         self._lines = [
             (number, line)
             for number, line in enumerate(text.split("\n"), first_line)
-            if line.strip(" \t\x1a")
+            if line.strip(" \t\x1a,;") or line.strip() == ","  # that is two blank fields
         ]
         self._taken = 0
         self._number = first_line
@@ -90,10 +90,6 @@ class _Lines:
             )
         return fields + [""] * (most - len(fields))
 
-    def skip_empty_rows(self) -> None:
-        while self and not self._lines[self._taken][1].strip(" \t" + self._delimiter):
-            self._taken += 1
-
     def _split(self, line: str) -> list[str]:
         if '"' in line:
             with suppress(csv.Error):
@@ -125,7 +121,6 @@ def parse_config(text: str, where: object, first_line: int = 1) -> Config:
     analog_count, status_count = _channel_counts(lines)
     analogs = [_analog(lines, f"analog channel {n + 1}") for n in range(analog_count)]
     statuses = [lines.take(f"status channel {n + 1}", 2, 5)[1] for n in range(status_count)]
-    lines.skip_empty_rows()
     frequency = lines.number(lines.take("the nominal frequency", 1, 1)[0], "the frequency", 0.0)
     if frequency < 0:
         raise lines.error("the nominal frequency is negative.")
@@ -169,7 +164,6 @@ def _identity(lines: _Lines) -> tuple[str, str, bool]:
 
 
 def _channel_counts(lines: _Lines) -> tuple[int, int]:
-    lines.skip_empty_rows()
     total, *parts = lines.take('the channel counts, such as "8,6A,2D"', 2, 3)
     counts = {"A": 0, "D": 0}
     for part in filter(None, parts):
@@ -182,7 +176,6 @@ def _channel_counts(lines: _Lines) -> tuple[int, int]:
 
 
 def _analog(lines: _Lines, what: str) -> Analog:
-    lines.skip_empty_rows()
     _, name, phase, _, unit, gain, offset, skew, _, most, primary, secondary, side = lines.take(
         what, 7, 13
     )
@@ -207,11 +200,9 @@ def _analog(lines: _Lines, what: str) -> Analog:
 
 
 def _rates(lines: _Lines) -> list[tuple[float, int]]:
-    lines.skip_empty_rows()
     count = lines.count(lines.take("the number of rates", 1, 1)[0], "the number of rates")
     rates: list[tuple[float, int]] = []
     for _ in range(max(count, 1)):
-        lines.skip_empty_rows()
         rate_text, last_text = lines.take("a sample rate and its last sample", 2, 2)
         rate = lines.number(rate_text, "the sample rate", 0.0)
         last = lines.count(last_text, "the last sample")

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from itertools import repeat
 
 import numpy as np
 
@@ -47,50 +46,46 @@ class Archive:
     def breach(self) -> Floats:
         return self.scores[:, 0]
 
-    def unseen(self, keys: list[int], taken: set[int]) -> Bools:
-        """Which keys are neither scored nor in `taken`, which gains them."""
-        rows, fresh = self._rows, np.zeros(len(keys), bool)
-        first = dict(zip(reversed(keys), range(len(keys) - 1, -1, -1), strict=True))
-        new = set(first).difference(rows, taken)
-        fresh[list(map(first.__getitem__, new))] = True
-        taken |= new
-        return fresh
+    def holds(self, genes: Genes) -> Bools:
+        keys = self.chromosome.keys(genes)
+        return np.fromiter(map(self._rows.__contains__, keys), bool, len(keys))
 
     def score(self, genes: Genes, margin: Bools | bool) -> Ints:
         """The rows of these plans, after scoring what is missing, with margins where asked."""
-        keys = self.chromosome.keys(genes)
-        new = np.flatnonzero(self.unseen(keys, set()))
-        self._append(genes[new], list(map(keys.__getitem__, new.tolist())))
-        rows = np.fromiter(map(self._rows.get, keys, repeat(-1)), np.int64, len(keys))
-        with_margin = np.unique(rows[margin & ~self.complete[rows]])
-        pending = np.union1d(with_margin, rows[new])
-        wanted = np.isin(pending, with_margin, kind="table")
+        rows = self._enter(genes)
+        lacks_margin = np.zeros(len(self._rows), bool)
+        lacks_margin[rows[margin & ~self.complete[rows]]] = True
+        old = np.flatnonzero(lacks_margin[: self.count])
+        pending = np.concatenate([old, np.arange(self.count, len(self._rows))])
+        wanted = lacks_margin[pending]
         while pending.size:
             size, started = self._slice, time.perf_counter()
             part, flags = pending[:size], wanted[:size]
             self._record(part, self.source(self.genes[part], flags), flags)
             rate = part.size / max(time.perf_counter() - started, 1e-6)
-            self._slice = int(np.clip(rate * _SLICE_SECONDS, 8, max(size, 8 * part.size)))
+            self._slice = max(min(int(rate * _SLICE_SECONDS), max(size, 8 * part.size)), 8)
             pending, wanted = pending[size:], wanted[size:]
             self.after_slice()
         return rows
 
     def restore(self, genes: Genes, scores: Floats, complete: Bools) -> None:
         """Take over the rows of a checkpoint."""
-        self._append(genes, self.chromosome.keys(genes))
-        self._record(np.arange(len(genes)), Scores(*scores.T), complete)
+        self._record(self._enter(genes), Scores(*scores.T), complete)
 
-    def _append(self, genes: Genes, keys: list[int]) -> None:
-        start, end = self.count, self.count + len(genes)
-        if end > len(self.cost):
+    def _enter(self, genes: Genes) -> Ints:
+        """The rows of these plans. New ones get the next rows, which have no scores yet."""
+        known = self._rows
+        rows = np.array([known.setdefault(k, len(known)) for k in self.chromosome.keys(genes)], int)
+        if len(known) > len(self.cost):
             for name in ("genes", "scores", "cost", "complete", "values"):
                 old = getattr(self, name)
-                grown = np.zeros((2 * end, *old.shape[1:]), old.dtype)
-                grown[:start] = old[:start]
+                grown = np.zeros((2 * len(known), *old.shape[1:]), old.dtype)
+                grown[: self.count] = old[: self.count]
                 setattr(self, name, grown)
-        self.genes[start:end] = genes
-        self.cost[start:end] = self.chromosome.cost(genes)
-        self._rows.update(zip(keys, range(start, end), strict=True))
+        new = slice(self.count, len(known))
+        self.genes[rows] = genes
+        self.cost[new] = self.chromosome.cost(self.genes[new])
+        return rows
 
     def _record(self, rows: Ints, scores: Scores, margin: Bools) -> None:
         """`count` moves last, so that Ctrl-C never finds half a row below it."""
@@ -103,7 +98,7 @@ class Archive:
             ]
         )
         values[np.isnan(values) | ~feasible[:, None]] = np.inf
-        self.scores[rows] = np.column_stack(scores)
+        self.scores[rows] = np.array(scores).T
         self.values[rows] = values
         self.complete[rows] = margin | ~feasible
         self.ideal = np.minimum(self.ideal, values.min(axis=0, initial=np.inf))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from gridlane._arrays import Bools, Floats, Ints, as_floats, read_only
 from gridlane._errors import InputError
 from gridlane._grid.network_columns import counted
+from gridlane._io.frames import data_frame
 from gridlane._io.text import PathLike
 from gridlane._io.writing import save_arrays
 from gridlane._jobs import thread_count
@@ -65,9 +66,7 @@ class PlanScores:
 
     def to_pandas(self) -> "pd.DataFrame":
         """One row per plan: its scores, then a column for each bus and level, and each ULTC."""
-        import pandas as pd
-
-        return pd.DataFrame(self._columns())
+        return data_frame(self._columns())
 
     def plot(self) -> "Figure":
         """Margin and profile against cost."""

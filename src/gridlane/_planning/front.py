@@ -2,59 +2,51 @@
 
 import numpy as np
 
-from gridlane._arrays import Bools, Floats, Ints
+from gridlane._arrays import Floats, Ints
 from gridlane._planning.archive import COST, PROFILE, STABILITY, Archive
 
 _BLOCK = 256  # points compared with the front at once
 _CELLS = 20  # per objective, of the grid that measures crowding
 
 
-def _covered(points: Floats, by: Floats) -> Bools:
-    """(points, by): the second is nowhere worse than the first."""
-    columns = np.ascontiguousarray(by.T)
-    covered: Bools = columns[0] <= points[:, :1]
-    for column in range(1, len(columns)):
-        covered &= columns[column] <= points[:, column, None]
-    return covered
-
-
 def non_dominated(points: Floats) -> Ints:
-    """Positions of the points that no other equals or beats everywhere; of equal ones the first.
+    """Positions of the (N, 3) points that no other equals or beats everywhere; of twins the first.
 
-    They are sorted by the last column. In that order only an earlier point can cover a later one.
+    They are sorted by the last column, so only an earlier point can cover a later one. Of the
+    earlier ones, the staircase that is best in the other two columns is enough to tell.
     """
     order = np.lexsort(points.T)
-    others = points[:, :-1]
-    kept = order[:0]
+    x, y = points.T[:2]
+    kept, stairs = [order[:0]], order[:0]
     for start in range(0, order.size, _BLOCK):
         block = order[start : start + _BLOCK]
-        block = block[~_covered(others[block], others[kept]).any(axis=1)]
-        within = np.tril(_covered(others[block], others[block]), -1)
-        kept = np.r_[kept, block[~within.any(axis=1)]]
-    return kept
+        lowest = np.append(np.inf, y[stairs])[np.searchsorted(x[stairs], x[block], side="right")]
+        block = block[y[block] < lowest]
+        covers = (x[block] <= x[block, None]) & (y[block] <= y[block, None])
+        kept.append(block[covers.argmax(axis=1) == np.arange(block.size)] if block.size else block)
+        stairs = _staircase(np.append(stairs, kept[-1]), x, y)
+    return np.concatenate(kept)
 
 
-def front_rows(archive: Archive) -> Ints:
-    """The front of all feasible plans that have a margin, cheapest first."""
-    rows = np.flatnonzero(np.isfinite(archive.values[: archive.count, STABILITY]))
+def _staircase(rows: Ints, x: Floats, y: Floats) -> Ints:
+    """Those of `rows` that are non-dominated in two columns, by rising x."""
+    rows = rows[np.lexsort([y[rows], x[rows]])]
+    stairs: Ints = rows[y[rows] < np.minimum.accumulate(np.append(np.inf, y[rows]))[:-1]]
+    return stairs
+
+
+def front_rows(archive: Archive, among: Ints | None = None) -> Ints:
+    """The front of the feasible plans that have a margin, cheapest first."""
+    rows = np.arange(archive.count) if among is None else among
+    rows = rows[np.isfinite(archive.values[rows, STABILITY])]
     return rows[non_dominated(archive.values[rows])]
 
 
 def add_margins(archive: Archive) -> None:
     """Plans that are best in cost and profile belong to the front whatever their margin."""
-    rows = np.flatnonzero(archive.breach[: archive.count] == 0)
-    rows = rows[non_dominated(archive.values[rows][:, [PROFILE, COST]])]
+    feasible = np.flatnonzero(archive.breach[: archive.count] == 0)
+    rows = _staircase(feasible, archive.values[:, COST], archive.values[:, PROFILE])
     archive.score(archive.genes[rows], True)
-
-
-def merged(archive: Archive, front: Ints, new: Ints) -> Ints:
-    """The front after `new` rows have been scored, cheapest first."""
-    values = archive.values
-    new = new[np.isfinite(values[new, STABILITY])]
-    new = new[~_covered(values[new], values[front]).any(axis=1)]
-    new = new[non_dominated(values[new])]
-    rows = np.r_[front[~_covered(values[front], values[new]).any(axis=1)], new]
-    return rows[np.argsort(values[rows, COST], kind="stable")]
 
 
 def sparseness(points: Floats) -> Floats:

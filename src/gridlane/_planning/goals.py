@@ -6,6 +6,8 @@ from gridlane._arrays import Floats, Ints
 from gridlane._planning.archive import COST, STABILITY, Archive
 from gridlane._planning.study import OBJECTIVES
 
+Rows = Ints | slice
+
 _LEAST_SCALE = 1e-9
 
 
@@ -18,21 +20,22 @@ class Goal:
         self.needs_margin = STABILITY in self.columns
         self._cost_scale = archive.chromosome.dearest_cost() or 1.0
 
-    def value(self, rows: Ints) -> Floats:
+    def value(self, rows: Rows) -> Floats:
         """The one objective, or F = Σ ((f − f*)/s)², with the best f* seen so far.
 
         The paper has s = f*. The least cost can be 0, so its s is the dearest plan's cost.
         """
-        archive, columns = self.archive, self.columns
-        if len(columns) == 1:
-            return archive.values[rows, columns[0]]
-        ideal = np.where(np.isfinite(archive.ideal), archive.ideal, 0.0)
-        scale = np.maximum(np.abs(ideal), _LEAST_SCALE)
-        scale[COST] = self._cost_scale
-        criterion: Floats = (((archive.values[rows] - ideal) / scale)[:, columns] ** 2).sum(axis=1)
+        values: list[Floats] = [self.archive.values[rows, column] for column in self.columns]
+        if len(values) == 1:
+            return values[0]
+        criterion = np.zeros(len(values[0]))
+        for column, value in zip(self.columns, values, strict=True):
+            ideal = self.archive.ideal[column] if self.archive.ideal[column] < np.inf else 0.0
+            scale = self._cost_scale if column == COST else max(abs(ideal), _LEAST_SCALE)
+            criterion += ((value - ideal) / scale) ** 2
         return criterion
 
-    def keys(self, rows: Ints) -> list[Floats]:
+    def keys(self, rows: Rows) -> list[Floats]:
         """For `numpy.lexsort`: the last decides first."""
         return [self.archive.cost[rows], self.value(rows), self.archive.breach[rows]]
 
@@ -46,10 +49,10 @@ class Goal:
 
     def best(self) -> int:
         """The best row of the whole archive."""
-        rows = np.arange(self.archive.count)
-        for key in range(-1, -4, -1):
-            values = self.keys(rows)[key]
-            rows = rows[values == values.min()]
+        *others, first = self.keys(slice(self.archive.count))
+        rows = np.flatnonzero(first == first.min())
+        for key in reversed(others):
+            rows = rows[key[rows] == key[rows].min()]
         return int(rows[0])
 
 
@@ -63,7 +66,7 @@ class Undercut(Goal):
     def __init__(self, archive: Archive) -> None:
         super().__init__(archive, ("cost",))
 
-    def keys(self, rows: Ints) -> list[Floats]:
+    def keys(self, rows: Rows) -> list[Floats]:
         cost = self.archive.cost[rows]
         too_dear = np.where(cost < self.archive.ideal[COST], -1.0, cost)
         return [cost, self.archive.breach[rows], too_dear]

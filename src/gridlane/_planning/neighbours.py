@@ -87,7 +87,7 @@ class Neighbours:
         return plans
 
     def _coupled_buses(self, plan: Genes) -> tuple[Ints, Ints, Floats]:
-        """Pairs of buses that move the voltages alike, and how many of the second equal the first."""
+        """Pairs of buses that move the voltages alike, and the first's worth in the second."""
         chromosome, study = self.chromosome, self.chromosome.study
         buses, peak = study.buses.size, int(study._level_scales.argmax())
         counts = chromosome.schedule(plan[None])[0, peak] - np.eye(buses + 1, buses)

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from gridlane._arrays import Bools
+from gridlane._arrays import Bools, Floats
 from gridlane._genetic import Breeding
 from gridlane._planning.archive import Archive
 from gridlane._planning.chromosome import Chromosome, Genes
 
 Rng = np.random.Generator
 
-_RETRIES = 10  # mutations of a child that has been seen before
+_MUTANTS, _ROUNDS = 3, 4  # tries to make a child new: side by side, and one upon another
+_REPEATS_LET_PASS = 0.1  # a repeat is looked up for less than another round would cost
 
 
 class PublishedOperators:
@@ -75,16 +76,16 @@ class ImprovedOperators(PublishedOperators):
         return plans
 
     def mutate(self, rng: Rng, children: Genes) -> Genes:
-        return self.made_new(rng, super().mutate(rng, children))
-
-    def made_new(self, rng: Rng, children: Genes) -> Genes:
-        taken: set[int] = set()
-        stale, plans = np.arange(len(children)), children
-        for _ in range(_RETRIES):
-            stale = stale[~self.archive.unseen(self.chromosome.keys(plans), taken)]
-            if not stale.size:
+        """Mutate by chance, and whatever has been scored before. The first new mutant is kept."""
+        by_chance = rng.random(len(children)) < self.chromosome.study.mutation
+        stale = np.flatnonzero(by_chance | self.archive.holds(children))
+        for _ in range(_ROUNDS):
+            mutants = self.changed(rng, children[stale].repeat(_MUTANTS, axis=0))
+            seen = self.archive.holds(mutants).reshape(-1, _MUTANTS)
+            children[stale] = mutants[_MUTANTS * np.arange(stale.size) + seen.argmin(axis=1)]
+            stale = stale[seen.all(axis=1)]
+            if stale.size <= _REPEATS_LET_PASS * len(children):
                 break
-            children[stale] = plans = self.changed(rng, children[stale])
         return children
 
     def changed(self, rng: Rng, plans: Genes) -> Genes:
@@ -113,7 +114,7 @@ class ImprovedOperators(PublishedOperators):
         schedule[each[emptied], :, site[emptied]] = 0
         return np.minimum(np.maximum(plans, low), high)
 
-    def _levels_touched(self, reach: np.ndarray) -> Bools:
+    def _levels_touched(self, reach: Floats) -> Bools:
         """All levels in half of the plans, and one level in the others."""
         level = (2 * self.levels * reach[:, None]).astype(np.int64)
         touched: Bools = (level == np.arange(self.levels)) | (level >= self.levels)

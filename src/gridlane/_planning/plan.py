@@ -1,5 +1,6 @@
 """The result of a search."""
 
+import itertools
 import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from gridlane._arrays import Bools, Floats, Ints
 from gridlane._errors import choose
 from gridlane._grid import Network, Ultc, power_flow
 from gridlane._grid.network_columns import counted
+from gridlane._io.frames import data_frame
 from gridlane._io.text import PathLike
 from gridlane._io.writing import ARRAY_SUFFIXES, output_path, save_arrays, write_text
 from gridlane._planning.assessment import Violation
@@ -127,7 +129,7 @@ class Plan:
         network = self._with_banks(
             names.index(name if name in names else choose("level", name, names))
         )
-        if not (ultcs := self._installed_ultcs()):
+        if not (ultcs := self._ultcs_in_service()):
             return network
         tap = network.tap.copy()
         branches = [network.branch_index(*ultc.branch, ultc.circuit) for ultc in ultcs]
@@ -137,10 +139,8 @@ class Plan:
 
     def to_pandas(self, table: str = "equipment") -> "pd.DataFrame":
         """One `table`: the bill of "equipment", the "states", or the "front"."""
-        import pandas as pd
-
         tables = {"equipment": self._bill, "states": self._states, "front": self.front._columns}
-        return pd.DataFrame(tables[choose("table", table, list(tables))]())
+        return data_frame(tables[choose("table", table, list(tables))]())
 
     def plot(self) -> "Figure":
         """The equipment, the voltages before and after, and the plan's place on the front."""
@@ -171,8 +171,10 @@ class Plan:
         equipped = study.network.replace(b_shunt=b_shunt)
         return network_in_state(equipped, study._level_scales[level], outage)
 
-    def _installed_ultcs(self) -> list[Ultc]:
-        return [ultc for ultc, bought in zip(self.study.ultcs, self.ultcs, strict=True) if bought]
+    def _ultcs_in_service(self, outage: int = INTACT) -> list[Ultc]:
+        find = self.study.network.branch_index
+        bought = itertools.compress(self.study.ultcs, self.ultcs)
+        return [ultc for ultc in bought if find(*ultc.branch, ultc.circuit) != outage]
 
     def _bill(self) -> dict[str, list[Any]]:
         """One row per kind of equipment and bus. A site's fixed cost is in its first row."""
@@ -190,10 +192,8 @@ class Plan:
                     rows.append(
                         (kind, bus, "", count, sign * count * study.size_mvar[at], cost, *switched)
                     )
-        for ultc, cost in zip(self._installed_ultcs(), study.ultc_cost[self.ultcs], strict=True):
-            branch = "{} to {}".format(*ultc.branch) + (
-                f" ({ultc.circuit})" if ultc.circuit else ""
-            )
+        for ultc, cost in zip(self._ultcs_in_service(), study.ultc_cost[self.ultcs], strict=True):
+            branch = "{} to {}".format(*ultc.branch) + (f" #{ultc.circuit}" if ultc.circuit else "")
             rows.append(("ULTC", ultc.bus, branch, 1, np.nan, cost, *[1] * len(study.levels)))
         names = ["equipment", "bus", "branch", "count", "mvar", "cost"]
         names += [f"in service at {level.name}" for level in study.levels if len(study.levels) > 1]

@@ -11,7 +11,7 @@ from gridlane._arrays import Floats, read_only
 from gridlane._errors import InputError, choose
 from gridlane._genetic import random_generator
 from gridlane._io.text import PathLike
-from gridlane._jobs import Advance, progress, require_memory
+from gridlane._jobs import Advance, progress, progress_display, require_memory
 from gridlane._planning.archive import STABILITY, Archive
 from gridlane._planning.assessment import voltages
 from gridlane._planning.checkpoint import Checkpoint
@@ -91,9 +91,11 @@ def plan_var(
         settings = {"objectives": ", ".join(goals), "seed": str(seed), "algorithm": algorithm}
         saved = Checkpoint(checkpoint, scorer, **settings)
         archive.source = saved.scores
+    watched = progress_display.get() is not None
     try:
         with progress("Planning", search.steps) as advance:
-            archive.after_slice = _Reporter(search.goal, advance)
+            if watched:
+                archive.after_slice = _Reporter(search.goal, advance)
             row, interrupted = search.run(rng, advance), False
     except BaseException as stop:
         if saved:
@@ -171,5 +173,5 @@ def _front(archive: Archive) -> PlanScores:
 
 
 def _history(goal: Goal) -> Floats:
-    best = np.minimum.accumulate(goal.value(np.arange(goal.archive.count)))
+    best = np.minimum.accumulate(goal.value(slice(goal.archive.count)))
     return np.where(np.isfinite(best), 1 - best if goal.columns == [STABILITY] else best, np.nan)

@@ -165,7 +165,7 @@ def _outages(
         with _place(where, f"outages {number}"):
             index = network.branch_index(one_end, other_end, *circuit)
             if not closed[index]:
-                raise InputError(f"branch {one_end}–{other_end} is already out of service.")
+                raise InputError(f"branch {one_end}-{other_end} is already out of service.")
         branches[index] = None
     named = _named_branches(network)
     splits = islanding_branches(network)

@@ -132,8 +132,8 @@ class ImprovedSearch:
             )
             crossed = rng.random(_FRONT_BATCH) < self.study.crossover / 2
             own[crossed] = self.operators.one_point(rng, own[crossed], other[crossed])
-            children = archive.score(self.operators.made_new(rng, own), True)
-            rows = front.merged(archive, rows, children)
+            children = archive.score(self.operators.mutate(rng, own), True)
+            rows = front.front_rows(archive, np.append(rows, children))
             advance()
 
 

@@ -56,7 +56,7 @@ class Outage:
     index: int
 
     def __str__(self) -> str:
-        return f"{self.from_bus}–{self.to_bus}" + (f" ({self.circuit})" if self.circuit else "")
+        return f"{self.from_bus}-{self.to_bus}" + (f"#{self.circuit}" if self.circuit else "")
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ class Study:
 
     @cached_property
     def _level_scales(self) -> Floats:
-        return self.load_scale * np.array([level.load_scale for level in self.levels])
+        return np.array([self.load_scale * level.load_scale for level in self.levels])
 
     @cached_property
     def _branches_out(self) -> Ints:

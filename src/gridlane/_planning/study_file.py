@@ -1,11 +1,13 @@
 """The keys of a study file, with their defaults and bounds."""
 
+import re
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gridlane._errors import InputError, quoted
+from gridlane._grid.scenario_table import BRANCH
 from gridlane._io.settings import Number, Section, Whole, one_of
 from gridlane._planning.study import ALGORITHMS, OBJECTIVES, chosen_objectives
 
@@ -41,6 +43,9 @@ def _all_or_list(value: object) -> object:
 
 
 def _branch_named(value: Any) -> object:
+    """Also as results print it: "42-49#2"."""
+    if isinstance(value, str) and (named := re.fullmatch(BRANCH, value.strip())):
+        return [number for number in named.groups() if number]
     if not isinstance(value, list | tuple | np.ndarray) or len(value) not in (2, 3):
         raise InputError(f"expected [from, to] or [from, to, circuit], not {quoted(value)}.")
     return value

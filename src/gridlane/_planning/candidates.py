@@ -1,7 +1,7 @@
 """Candidate buses for a study that names none.
 
-Load buses whose voltages break the limits come first, or no plan would be feasible. The others are
-those at which one bank adds most to the margin of the weakest states.
+Buses whose voltages break the limits come first, or no plan would be feasible. The others are the
+load buses at which one bank adds most to the margin of the weakest states.
 """
 
 import warnings
@@ -36,7 +36,7 @@ def propose_buses(study: Study, banks: BanksTable) -> Ints:
     violating = np.argsort(-violation, kind="stable")[
         : min(_VIOLATING_STATES, (violation > 0).sum())
     ]
-    chosen = _for_voltage(study, banks, eligible, violating, scale, most=count - count // 4)
+    chosen = _for_voltage(study, banks, violating, scale, most=count - count // 4)
     weakest = np.argsort(collapse, kind="stable")[
         : min(_WEAKEST_STATES, np.isfinite(collapse).sum())
     ]
@@ -71,12 +71,15 @@ def _without_banks(study: Study) -> tuple[Floats, Floats, Floats]:
 
 
 def _for_voltage(
-    study: Study, banks: BanksTable, eligible: Ints, states: Ints, scale: Floats, most: int
+    study: Study, banks: BanksTable, states: Ints, scale: Floats, most: int
 ) -> list[int]:
     """Bus positions from a rough plan that keeps adding banks at the worst voltage.
 
     Relieving one bus relieves its neighbours, so the choices spread over the areas in trouble.
     """
+    analysis = analyse(study.network, ())
+    eligible = np.flatnonzero(analysis.live & ~study.network.auxiliary)
+    held = np.where(analysis.kind == PQ, np.nan, analysis.set_point)[eligible]
     solver, chosen = _solver(study, eligible), list[int]()
     level, _, outage = study._state_columns(states)
     (low, high), size = study.voltage_limits, banks.size_mvar[0]
@@ -87,7 +90,8 @@ def _for_voltage(
         in_service = counts[level]
         solved = solver.solve(size * in_service, None, scale[states], outage, False, voltages=True)
         assert solved.vm is not None
-        vm = np.nan_to_num(solved.vm[:, eligible], nan=low)
+        vm = solved.vm[:, eligible]
+        vm[np.isnan(vm) | np.isclose(vm, held)] = low  # no bank moves a regulated voltage
         under = (low - vm) * (in_service >= 0) * (in_service < capacitors)
         over = (vm - high) * (in_service <= 0) * (in_service > -reactors)
         state, bus = np.unravel_index(np.maximum(under, over).argmax(), vm.shape)

@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
 from gridlane._errors import InputError, quoted
 from gridlane._grid.scenario_table import BRANCH
@@ -18,8 +18,15 @@ _LARGEST_BANK_MVAR = 1e5
 _DEAREST = 1e15  # sums of whole costs stay exact, and their squares finite
 
 
-def _as_list(value: object) -> object:
-    return value if isinstance(value, list | tuple | np.ndarray | range) else [value]
+def _per_bus(kind: Any) -> BeforeValidator:
+    """One value stands for a list of it. It is checked first, so its error names no position."""
+
+    def as_list(value: object) -> object:
+        if isinstance(value, list | tuple | np.ndarray | range):
+            return value
+        return [TypeAdapter(kind).validate_python(value)]
+
+    return BeforeValidator(as_list)
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -51,7 +58,6 @@ def _branch_named(value: Any) -> object:
     return value
 
 
-PerBus = BeforeValidator(_as_list)
 PerUnit = Annotated[Number, AfterValidator(_per_unit)]
 Limits = Annotated[tuple[PerUnit, PerUnit], AfterValidator(_rising)]
 Scale = Annotated[Number, Field(gt=0, le=1000)]
@@ -65,13 +71,15 @@ PER_BUS_KEYS = ("size_mvar", "max_capacitors", "max_reactors", "fixed_cost", "co
 
 
 class BanksTable(Section):
-    buses: Annotated[tuple[Whole, ...], PerBus, Field(max_length=MOST_CANDIDATES)] | None = None
+    buses: (
+        Annotated[tuple[Whole, ...], _per_bus(Whole), Field(max_length=MOST_CANDIDATES)] | None
+    ) = None
     candidates: Annotated[Whole, Field(ge=1, le=MOST_CANDIDATES)] = 10
-    size_mvar: Annotated[tuple[Size, ...], PerBus]
-    max_capacitors: Annotated[tuple[Count, ...], PerBus] = (3,)
-    max_reactors: Annotated[tuple[Count, ...], PerBus] = (0,)
-    fixed_cost: Annotated[tuple[Cost, ...], PerBus] = (1000.0,)
-    cost_per_bank: Annotated[tuple[Cost, ...], PerBus] = (30.0,)
+    size_mvar: Annotated[tuple[Size, ...], _per_bus(Size)]
+    max_capacitors: Annotated[tuple[Count, ...], _per_bus(Count)] = (3,)
+    max_reactors: Annotated[tuple[Count, ...], _per_bus(Count)] = (0,)
+    fixed_cost: Annotated[tuple[Cost, ...], _per_bus(Cost)] = (1000.0,)
+    cost_per_bank: Annotated[tuple[Cost, ...], _per_bus(Cost)] = (30.0,)
 
     @model_validator(mode="after")
     def _consistent(self) -> "BanksTable":

@@ -41,7 +41,8 @@ class Chain {
           next_(n, {pairs(&values_[0]), pairs(&values_[n]), pairs(&values_[n + n * n])}) {}
 
     void start() {
-        if (!line_kernels().solve_anchor(source_, 0, nullptr, pairs(q_.data()), next_.arrays()))
+        if (!line_kernels().solve_anchor(source_, 0, nullptr, false, pairs(q_.data()),
+                                         next_.arrays()))
             fall_back(0, nullptr);
         const Numbers unsorted = q_;
         const std::vector<int> order = put_in_first_order(next_);
@@ -57,9 +58,9 @@ class Chain {
         for (stride = has_q_ ? stride : 1;; stride /= 2) {
             if (stride > most_lanes) stride -= (stride - 1) % most_lanes;  // whole sets between
             std::copy_n(q, n * n, q_.begin());
-            const bool solved =
-                has_q_ && line_kernels().solve_anchor(source_, k + stride, pairs(eigenvalues),
-                                                      pairs(q_.data()), next_.arrays());
+            const bool solved = has_q_ && line_kernels().solve_anchor(
+                                              source_, k + stride, pairs(eigenvalues), stride == 1,
+                                              pairs(q_.data()), next_.arrays());
             if (!solved && stride == 1) fall_back(k + 1, ti);
             if (stride == 1 ||
                 (solved && is_gentle(n, q, q_.data(), eigenvalues, next_.eigenvalues)))

@@ -4,6 +4,7 @@
 // decays without crossing a branch point. The trapezoid rule in w then converges geometrically.
 #pragma once
 #include "core/complex.hpp"
+#include "core/denormals.hpp"
 #include "core/exp.hpp"
 #include "core/phasor.hpp"
 #include "lines/kernels.hpp"
@@ -48,6 +49,7 @@ inline Complex<double> along_ray(bool buried, Complex<double> gamma, double h, d
 }
 
 inline void earth_integral(bool buried, const double* gamma, double h, double x, double* j) {
+    [[maybe_unused]] const FlushDenormals flush;
     const Complex<double> earth{gamma[0], gamma[1]};
     const Complex<double> one = along_ray(buried, earth, h, x);
     const Complex<double> other = x == 0 ? one : along_ray(buried, earth, h, -x);

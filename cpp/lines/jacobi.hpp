@@ -93,9 +93,11 @@ class Jacobi {
     }
 
     // Leaves the modes, not yet scaled, in eigenvalues, ti and tv. Gives the lanes that are right.
-    Mask<Real> solve() {
+    // With `start`, the Q that was given, clusters are kept as near to it as they can be.
+    Mask<Real> solve(const C* start = nullptr) {
         const Real size = project();
         const Mask<Real> converged = rotations.diagonalise(true);
+        if (start) rotations.undo_drift(start);
         for (int j = 0; j < n; ++j) {
             eigenvalues[j] = sampler_.times_j_omega(rotations.at(j, j) * size);
             const C* const q = &rotations.q[j * n];
@@ -201,7 +203,7 @@ class Jacobi {
 };
 
 inline bool solve_anchor(const Matrices& source, std::size_t k, const double* previous_eigenvalues,
-                         double* q, ModeArrays modes) {
+                         bool adjacent, double* q, ModeArrays modes) {
     Jacobi<double> jacobi(source);
     jacobi.load({k, 1});
     if (previous_eigenvalues) {
@@ -210,7 +212,10 @@ inline bool solve_anchor(const Matrices& source, std::size_t k, const double* pr
     } else {
         jacobi.start_cold();
     }
-    if (!jacobi.solve()) return false;
+    // Lanes skip this: over their short steps the drift is tiny, but an anchor must share it.
+    Buffer<Complex<double>> start(adjacent ? source.n * source.n : 0);
+    start.copy_from(q);
+    if (!jacobi.solve(adjacent ? start.data() : nullptr)) return false;
     jacobi.scale([&](int i, int j) { return jacobi.ti[i * source.n + j]; });
     jacobi.write({0, 1}, modes);
     jacobi.orthogonalise();

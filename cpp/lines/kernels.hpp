@@ -52,9 +52,10 @@ struct Kernels {
     // Z and Y, unpacked, into the rows from `first` to before `last`.
     void (*evaluate)(const Matrices&, std::size_t first, std::size_t last, double* z, double* y);
     // The modes at frequency k into the first row of `modes`, with unit columns of any phase. They
-    // continue q, which is updated, unless `previous_eigenvalues` is null. False on failure.
+    // continue q, which is updated, unless `previous_eigenvalues` is null; `adjacent` says that q
+    // is that of frequency k − 1. False on failure.
     bool (*solve_anchor)(const Matrices&, std::size_t k, const double* previous_eigenvalues,
-                         double* q, ModeArrays modes);
+                         bool adjacent, double* q, ModeArrays modes);
     // The q that gives `ti` at frequency k. False if there is none.
     bool (*restart)(const Matrices&, std::size_t k, const double* ti, double* q);
     // Every frequency between the anchors `first` and `last`; sets failed[k] where it could not.

@@ -43,6 +43,26 @@ class Rotations {
         return !busy;
     }
 
+    // Rotations with other modes also turn a cluster within itself, by about the product of their
+    // angles. This turns it back as near as it can come to `start`, where B does not notice.
+    void undo_drift(const C* start) {
+        constexpr int passes = 3;  // each leaves about the square of the drift
+        for (int pass = 0; pass < passes; ++pass)
+            for (int p = 0; p < n; ++p)
+                for (int r = p + 1; r < n; ++r) {
+                    const Real gap = norm(at(r, r) - at(p, p));
+                    if (!any(gap < apart_from[places_[p * n + r]])) continue;
+                    const auto overlap = [&](int i, int j) {
+                        return dot(n, start + i * n, &q[j * n]);
+                    };
+                    const C t = (overlap(r, p) - overlap(p, r)) / (overlap(p, p) + overlap(r, r));
+                    const Real harm = norm(t) * max(gap, norm(at(p, r)));
+                    if (!all((norm(t) < 0.25) & (harm < squared(100 * negligible_entry)))) continue;
+                    const C cosine = inverse(sqrt(C{broadcast<Real>(1), Real{}} + t * t));
+                    turn(p, r, C{}, t, cosine, t * cosine);
+                }
+    }
+
     const int n;
     Buffer<C> b;                // packed
     Buffer<C> q;                // a mode per row; turned with B

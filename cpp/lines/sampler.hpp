@@ -2,6 +2,7 @@
 #pragma once
 #include "core/buffer.hpp"
 #include "core/complex.hpp"
+#include "core/denormals.hpp"
 #include "lines/kernels.hpp"
 
 namespace gridlane::GRIDLANE_ISA::line {
@@ -166,6 +167,7 @@ class Sampler {
         }
     }
 
+    FlushDenormals flush_;  // couplings through a sheath or the earth vanish at high frequency
     const Matrices& source_;
     Buffer<C> triangle_;
     std::size_t recent_ = 0, measured_ = SIZE_MAX;

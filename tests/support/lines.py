@@ -59,6 +59,35 @@ def paper_errors(modes, p):
 
 
 def coupling(modes, z):
-    modal = modes.ti.mT @ z @ modes.ti
+    modal = modes.ti.swapaxes(1, 2) @ z @ modes.ti
     size = np.sqrt(abs(np.diagonal(modal, axis1=1, axis2=2)))
     return abs(off_diagonal(modal) / size[:, :, None] / size[:, None, :]).max()
+
+
+def random_tower(rng, count):
+    """Conductors of mixed sizes on a jittered lattice."""
+    return {
+        "earth_resistivity": 10 ** rng.uniform(0, 4),
+        "conductor": [
+            {
+                "phase": k + 1,
+                "x": 5.0 * (k // 4) + rng.uniform(-2, 2),
+                "y": 12 + 6.0 * (k % 4) + rng.uniform(-2, 2),
+                "radius": rng.choice([0.008, 0.012, 0.016]),
+                "resistivity": 3e-8,
+            }
+            for k in range(count)
+        ],
+    }
+
+
+def random_trench(rng, count):
+    """Identical cables, so that their coaxial modes merge into one cluster."""
+    layers = reference("cable_flat")["geometry"]["cable"][0]["layer"]
+    return {
+        "earth_resistivity": 10 ** rng.uniform(1, 3),
+        "cable": [
+            {"x": 0.4 * k + rng.uniform(0, 0.2), "depth": rng.uniform(0.8, 2), "layer": layers}
+            for k in range(count)
+        ],
+    }

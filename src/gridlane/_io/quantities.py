@@ -105,7 +105,7 @@ def _parse_text(written: str, dimension: str | None) -> float:
 
 def _unit_size(written: str, dimension: str) -> float:
     # Letter case is free, except where it is all that tells milli from mega.
-    if re.match("M(Ω|Ω|[oO]hm)|mHz", written):
+    if re.match("M(Ω|Ω|[oO]hm)|mHz|Mm$", written):
         raise InputError(f"the prefix of {quoted(written)} is not supported: use the base unit.")
     unit = written.lower()
     for pattern, plain in _SPELLINGS:

@@ -33,6 +33,7 @@ _PLAIN = str.maketrans(
         "\uff0d": "-",
     }
 )
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _NUMBER = re.compile(NUMBER)
 
@@ -137,7 +138,7 @@ def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
 
 def plain_digits(text: str) -> str:
     """Persian, Arabic and full-width digits, typographic minus signs and odd spaces as ASCII."""
-    return text if text.isascii() else text.translate(_PLAIN)
+    return text if text.isascii() else _NOT_ASCII.sub(lambda run: run[0].translate(_PLAIN), text)
 
 
 def parse_number(text: str, *, decimal_comma: bool = False) -> float | None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from gridlane._arrays import Complexes, Floats
 from gridlane._core import lines as kernels
 from gridlane._lines.geometry import Geometry
-from gridlane._lines.rows import Rows
+from gridlane._lines.rows import Rows, inverse
 from gridlane._lines.source import Source, packed
 
 EPSILON_0 = 8.8541878128e-12
@@ -34,7 +34,7 @@ class Constants:
         self._tubes, self._cable_of, elastance = (
             _coaxial(geometry) if geometry.cable else _overhead(geometry)
         )
-        self._capacitance = self._finished(rows.summed(np.linalg.inv(elastance).astype(complex)))
+        self._capacitance = self._finished(rows.summed(inverse(elastance)))
         self._panels: dict[int, list[Panel]] = {}
 
     def source(self, frequency: Floats, threads: int) -> Source:

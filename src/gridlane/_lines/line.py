@@ -21,6 +21,7 @@ from gridlane._lines.source import Source, checked_frequencies
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.figure import Figure
 
 _NO_CIRCUITS = "its rows do not form three-phase circuits"
 
@@ -80,6 +81,11 @@ class Line:
         """(n,): true for a row that is a cable's sheath or armour."""
         return self._rows.ranks > 0
 
+    @property
+    def circuits(self) -> int:
+        """How many three-phase circuits the phases, or the cores, form in threes by row order."""
+        return len(self._rows.circuits())
+
     def constants(self, f: ArrayLike, *, threads: int | None = None) -> tuple[Complexes, Complexes]:
         """The series impedance Z in ohm/m and the shunt admittance Y in S/m, each (F, n, n).
 
@@ -96,8 +102,8 @@ class Line:
     def sequence(self, f: ArrayLike) -> SequenceValues:
         """Sequence values at the frequencies `f` (Hz), as if each circuit were transposed.
 
-        The phases, or the cores, form circuits in threes by row order. Sheaths and armour are taken
-        as earthed throughout, and the other circuits as carrying no current.
+        Sheaths and armour are taken as earthed throughout, and the other `circuits` as carrying no
+        current.
         """
         circuits = self._rows.circuits()
         if not circuits.size:
@@ -116,6 +122,12 @@ class Line:
     def transposed(self) -> "Line":
         """This line ideally transposed: each circuit's phases take every position equally."""
         return Line.from_dict(self.to_dict() | {"transposed": True}, name=self.name)
+
+    def plot(self) -> "Figure":
+        """The cross-section, to scale."""
+        from gridlane._reports.lines import plot_geometry
+
+        return plot_geometry(self)
 
     def __repr__(self) -> str:
         geometry = self._geometry

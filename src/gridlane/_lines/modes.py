@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 # The search for a constant T weighs this many matrix entries at most, and 2,048 frequencies.
 _SEARCHED_ENTRIES = 2**19
+# A negative attenuation below this share of the phase constant is rounding, not gain.
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +80,7 @@ class Modes:
         # Rounding can put a lossless mode's λ just below the negative real axis.
         backwards = root.imag < -root.real
         root[backwards] = -root[backwards]
+        root.real[backwards & (root.real > -_ROUNDING * root.imag)] = 0
         return read_only(root)
 
     @property

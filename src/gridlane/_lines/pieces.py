@@ -1,5 +1,6 @@
 """A sweep cut into pieces that can be solved anywhere, in any order, with the same result."""
 
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -73,7 +74,7 @@ class Piece:
         index, q, eigenvalues, ti, tv = self.anchors
         step = max(_PIECE_BYTES // bytes_per_frequency(self.source.size), 1)
         cuts = np.unique(np.searchsorted(index, [*range(0, index[-1], step), index[-1]]))
-        for first, last in zip(cuts[:-1], cuts[1:], strict=True):
+        for first, last in itertools.pairwise(cuts):
             start, own = int(index[first]), slice(first, last + 1)
             anchors = index[own] - start, q[own], eigenvalues[own], ti[own], tv[own]
             source = self.source[start : index[last] + 1]

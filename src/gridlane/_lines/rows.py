@@ -37,7 +37,7 @@ class Rows:
         if self.incidence.shape[0] == self.incidence.shape[1]:
             order = self.incidence.argmax(axis=0)
             return primitive[..., order[:, None], order]
-        return np.asarray(np.linalg.inv(self.summed(np.linalg.inv(primitive))), complex)
+        return inverse(self.summed(inverse(primitive)))
 
     def summed(self, admittance: Complexes) -> Complexes:
         """Bᵀ M B."""
@@ -72,6 +72,10 @@ class Rows:
                 else:
                     mean[..., rows[:, None], columns] = block.mean(axis=(-2, -1), keepdims=True)
         return mean
+
+
+def inverse(matrices: Complexes) -> Complexes:
+    return np.linalg.inv(matrices).astype(np.complex128, copy=False)
 
 
 def _layer_name(rank: int) -> str:

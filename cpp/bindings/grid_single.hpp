@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "bindings/grid_tables.hpp"
+#include "grid/plausibility.hpp"
 #include "grid/solve.hpp"
 
 namespace gridlane::bindings {
@@ -89,12 +90,15 @@ class SingleProblem {
         if (task.curve)
             margin = py::make_tuple(static_cast<int>(found.ending), found.lambda_max, found.weakest,
                                     curve.to_array(), dv_dq, last_tangent);
-        const double lowest =
-            found.status == grid::Status::solved ? lowest_vm(task.answers.vm[0]) : 0.0;
+        const bool solved = found.status == grid::Status::solved;
+        const double lowest = solved ? grid::lowest_magnitude(grid_, task.answers.vm[0]) : 0.0;
+        const bool overturned =
+            solved && grid::has_overturned_branch(grid_, task.answers.va_deg[0]);
         return py::make_tuple(static_cast<int>(found.status), found.fragile, found.iterations,
                               found.factorisations, found.sign, static_cast<int>(found.mismatch[0]),
-                              found.mismatch[1], found.mismatch[2], found.losses_mw, lowest, vm,
-                              va_deg, taps, modes, margin, task.pivoting != nullptr);
+                              found.mismatch[1], found.mismatch[2], found.losses_mw, lowest,
+                              overturned, vm, va_deg, taps, modes, margin,
+                              task.pivoting != nullptr);
     }
 
   private:
@@ -125,12 +129,6 @@ class SingleProblem {
         py::array_t<Stored> row(columns);
         table = {reinterpret_cast<T*>(row.mutable_data()), 0, columns};
         return row;
-    }
-
-    double lowest_vm(const double* vm) const {
-        double lowest = HUGE_VAL;
-        for (int i = 0; i < grid_.size(); ++i) lowest = vm[i] < lowest ? vm[i] : lowest;
-        return lowest;
     }
 
     py::dict tables_;  // keeps the arrays alive

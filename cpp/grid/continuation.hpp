@@ -25,7 +25,7 @@ class Continuation : public CurveWalk<Real> {
     }
 
     Move decide(const Survey& survey) {
-        if (this->is_out_of_passes()) return this->finish(grid::Ending::lost);
+        if (this->is_endless(survey)) return this->finish(grid::Ending::lost);
         if (last_.sign == 0.0) {
             last_.sign = survey.sign;
             reach_ = this->task().options.longest_step;

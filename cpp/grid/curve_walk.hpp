@@ -26,8 +26,14 @@ class CurveWalk {
     double loading() const { return lane(pass_->points.loading, at_); }
     void set_mode(int control, Mode mode) { pass_->points.set_mode(at_, control, mode); }
 
-    // Every control may switch several times, and every switch takes a few passes.
-    bool is_out_of_passes() { return ++passes_ > 4000 + 30 * task().grid.control_count(); }
+    // Every control may switch several times, and every switch takes a few passes. Some curves
+    // never turn, but run towards zero or infinite voltage.
+    bool is_endless(const Survey& survey) {
+        if (++passes_ > 2000 + 30 * task().grid.control_count()) return true;
+        if (survey.steepest >= task().grid.size() || !(survey.tangent > 0.0)) return false;
+        const double vm = read(survey.steepest).value;
+        return vm < 0.02 || vm > 5.0;
+    }
 
     Event next_event(const Survey& survey) const {
         const Mode mode = pass_->points.modes(at_)[survey.event];

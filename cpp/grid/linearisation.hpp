@@ -62,9 +62,9 @@ class Linearisation {
         separate_unknowns();
     }
 
-    // The shift that puts x + a + shift z closest to x, counting the loading as a coordinate.
+    // The shift that puts x + a + shift z closest to x.
     Real shortest_shift() const {
-        Real along{}, length = broadcast<Real>(1.0);
+        Real along{}, length{};
         const auto add = [&](Real a, Real z) {
             along += a * z;
             length += z * z;
@@ -75,7 +75,7 @@ class Linearisation {
         }
         for (int k = grid_.generator_controls; k < grid_.control_count(); ++k)
             add(control_x_[N * k], control_x_[N * k + 1]);
-        return -along / length;
+        return select(length > 0.0, -along / length, Real{});
     }
 
     void survey(Real shift, Survey* surveys) const {

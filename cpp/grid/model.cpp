@@ -88,6 +88,9 @@ void Model::assemble_admittance() {
             add(bus.self, at_to ? branch.tt : branch.ff);
             bus.rounding += rounding_per_admittance * (size_of(branch.ff) + size_of(branch.tt));
         }
+        // In a long sum the roundings pile up.
+        const int terms = branch_ends_.start[i + 1] - branch_ends_.start[i];
+        if (terms > 8) bus.rounding *= std::sqrt(terms / 8.0);
         neighbours_.start.push_back(static_cast<int>(admittance_.size()));
     }
 }

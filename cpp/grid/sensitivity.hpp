@@ -13,7 +13,7 @@ class Sensitivity : public CurveWalk<Real> {
     using CurveWalk<Real>::CurveWalk;
 
     Move decide(const Survey& survey) {
-        if (this->is_out_of_passes() || !(survey.correction < largest_drift))
+        if (this->is_endless(survey) || !(survey.correction < largest_drift))
             return this->finish(grid::Ending::lost);
         if (steepest_ == none) first_sign_ = survey.sign;
         if (event_.control != none && survey.sign != first_sign_) {

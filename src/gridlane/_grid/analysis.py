@@ -109,11 +109,6 @@ class Analysis:
         bus, wanted = network.gen_index[holds], network.vm_setpoint[holds]
         set_point = np.ones(self.bus.size)
         set_point[bus] = wanted
-        if (set_point <= 0.0).any():
-            raise InputError(
-                f"{self._title}: the generator at {self._buses(set_point <= 0.0)} "
-                "has a voltage set point that is not above 0."
-            )
         differing = np.unique(bus[abs(wanted - set_point[bus]) > _SAME_SET_POINT])
         if differing.size:
             self._notes.append(

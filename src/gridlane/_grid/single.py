@@ -10,7 +10,7 @@ from gridlane._arrays import Floats
 from gridlane._core.grid import SingleProblem
 from gridlane._errors import ConvergenceError, InputError, choose, quoted
 from gridlane._grid.analysis import Analysis, Tables
-from gridlane._grid.angles import has_overturned_branch, linear_start
+from gridlane._grid.linear_start import linear_start
 from gridlane._grid.kernel import HUNTING, LOST, SOLVED, Options
 from gridlane._grid.pivoting import PivotingLu
 
@@ -18,8 +18,6 @@ from gridlane._grid.pivoting import PivotingLu
 _STARTS = {"case": ("case", "flat", "linear"), "flat": ("flat", "linear")}
 # Newton's method can end on a root with a bus near zero volts, which no network operates at.
 _SUSPICIOUS_VM = 0.5
-# Damped steps take more iterations than this to turn a branch past 90 degrees and settle there.
-_DIRECT_ITERATIONS = 6
 _FLAGS, _NUMBERS = (int, np.bool_, np.integer), (float, int, np.floating)
 _ADVICE = (
     "The load may be past the voltage stability limit: try a lighter load, then `gridlane margin`."
@@ -40,6 +38,7 @@ class Solution(NamedTuple):
     q_mismatch: float
     losses_mw: float
     lowest_vm: float  # 0 without a solution
+    overturned: bool  # more than 90 degrees lie across a branch
     vm: Floats
     va_deg: Floats
     taps: Floats
@@ -76,10 +75,7 @@ def solve_single(
     tries = []
     for name in _STARTS[start]:
         solution = _solve_from(analysis, options, name, more)
-        if solution.lowest_vm >= _SUSPICIOUS_VM and (
-            solution.iterations <= _DIRECT_ITERATIONS
-            or not has_overturned_branch(analysis, solution.va_deg)
-        ):
+        if solution.lowest_vm >= _SUSPICIOUS_VM and not solution.overturned:
             return solution, name
         tries.append((solution, name))
     return max(tries, key=lambda each: round(each[0].lowest_vm, 6))

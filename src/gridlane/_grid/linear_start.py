@@ -1,4 +1,4 @@
-"""Bus angles in the linear (DC) approximation, and a test of solved ones."""
+"""The last start that a power flow tries: angles from the linear (DC) approximation."""
 
 import numpy as np
 
@@ -32,13 +32,6 @@ def linear_start(analysis: Analysis) -> Tables:
         laplacian = (weighted @ incidence).tocsr()[free][:, free]
         angle[free] += spsolve(laplacian.tocsc(), mismatch[free])
     return flat | {"start_va_deg": np.rad2deg(angle)[None]}
-
-
-def has_overturned_branch(analysis: Analysis, va_deg: Floats) -> bool:
-    """Whether more than 90 degrees lie across a branch, where no network can operate."""
-    ends = analysis.branch_ends
-    across = np.deg2rad(va_deg[ends[:, 0]] - va_deg[ends[:, 1]]) - analysis.shift
-    return bool((np.cos(across[ends[:, 0] >= 0]) < 0.0).any())
 
 
 def _principal(angle: Floats) -> Floats:

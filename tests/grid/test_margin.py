@@ -139,7 +139,7 @@ def test_a_tap_changer_runs_to_its_limit_on_the_way(ends, state):
     margin = gl.margin(net, ultcs=[gl.Ultc((1, 2), 2)])
     [event] = margin.events
     assert (event.device, event.bus, event.state) == ("ultc", 2, state)
-    # At the source's end the ratio raises the voltage behind the reactance; at the load's it cannot.
+    # Only at the source's end does the ratio raise the voltage behind the reactance.
     assert margin.lambda_max == pytest.approx(10 / 0.81 if state == "min" else 10, abs=1e-6)
 
 

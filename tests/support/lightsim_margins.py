@@ -29,7 +29,7 @@ def stored_voltages(net):
     return net.vm * np.exp(1j * np.deg2rad(net.va_deg))
 
 
-def peer_lambda_max(grid, start, tolerance, **settings):
+def peer_lambda_max(grid, start, tolerance, iterations=10, **settings):
     """Returns a function that traces the curve of `grid` as it then stands."""
     from lightsim2grid.lightsim2grid_cpp import AlgorithmType, ContinuationSweepCPP
 
@@ -46,7 +46,7 @@ def peer_lambda_max(grid, start, tolerance, **settings):
         sweep.set_target_gen_p(p_gen)
         for name, value in settings.items():
             setattr(sweep, name, value)
-        sweep.compute(start, 10, tolerance)
+        sweep.compute(start, iterations, tolerance)
         return 1.0 + sweep.get_lam_max()
 
     return trace
@@ -66,8 +66,10 @@ def prepare(case_name, load_scale, bus_numbers):
     shunt_at = {shunt.bus_id: shunt.id for shunt in grid.get_shunts()}
     shunts = [shunt_at[bus] for bus in candidates.tolist()]
     base = gl.power_flow(net)
-    start = base.vm * np.exp(1j * np.deg2rad(base.va_deg))
-    trace = peer_lambda_max(grid, start, TOLERANCE_PU * net.base_mva, step=1.0, nose_tol=1e-4)
+    # From an exact solution it would have no factors to take the first tangent with.
+    start = (base.vm + 1e-6) * np.exp(1j * np.deg2rad(base.va_deg))
+    # Five iterations give the same margins as its default of ten, and give up sooner past the nose.
+    trace = peer_lambda_max(grid, start, TOLERANCE_PU * net.base_mva, 5, step=1.0, nose_tol=1e-4)
 
     def run(shunt_mvar):
         margins = []

@@ -44,7 +44,8 @@ def resonant_chain():
     """Bus 1 sits between an inductor and a capacitor that cancel, so that its Y_ii is zero."""
     return gl.Network(
         bus=[1, 2, 3, 4], bus_type=[1, 1, 1, 3], p_load=[10, 50, 80, 0], q_load=[0, 20, 30, 0],
-        gen_bus=[4], from_bus=[2, 1, 2, 4, 4], to_bus=[1, 3, 3, 2, 3], x=[0.01, -0.01, 0.1, 0.1, 0.1],
+        gen_bus=[4], from_bus=[2, 1, 2, 4, 4], to_bus=[1, 3, 3, 2, 3],
+        x=[0.01, -0.01, 0.1, 0.1, 0.1],
     )  # fmt: skip
 
 

@@ -13,7 +13,7 @@ demo: build
 	$(BIN)/gridlane sweep cable-flat --points 1000000 --report sweep.html
 
 test: build .venv/has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 8 $(ARGS)
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadgroup $(ARGS)
 
 build: .venv/has-gridlane
 	$(BIN)/python setup.py --quiet build_ext --inplace
@@ -35,7 +35,7 @@ sanitize: .venv/has-test
 	GRIDLANE_SANITIZE=1 $(BIN)/python setup.py --quiet build --build-lib $(SANITIZED)
 	PYTHONPATH=$(CURDIR)/$(SANITIZED) ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-	$(BIN)/pytest -q -n auto --maxprocesses 8 -m kernels --capture=sys $(ARGS)
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadgroup -m kernels --capture=sys $(ARGS)
 
 bench: build .venv/has-test .venv/has-peers
 	$(BIN)/pytest benchmarks -q --benchmark-quiet --summary build/benchmarks $(ARGS)

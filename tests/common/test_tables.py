@@ -54,6 +54,8 @@ def test_a_workbook_is_searched_for_the_sheet_with_the_table(tmp_path):
         ("to_bus;value\n1;0,5\n2;1.234\n", "one decimal mark"),
         ("to_bus,value\n1,2,5\n", "line 2: 3 cells"),
         ("to_bus,value\n1,2\n\n2,x\n", 'line 4: "x" in column "value"'),
+        ("value,to_bus\n#DIV/0!,2\n", 'line 2: "#DIV/0!"'),
+        ("value,to_bus\n#N/A,2\n", 'line 2: "#N/A"'),
         ("to_bus,value,value\n1,2,3\n", "more than one column"),
         ("to_bus,size\n1,2\n", r"no header with the column\(s\) value"),
         ("PK\x03\x04 not a workbook", "not a readable .xlsx"),

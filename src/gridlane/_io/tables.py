@@ -21,6 +21,8 @@ _HEADER_WITHIN = 50  # rows; whatever stands above the header is a title
 _SEPARATORS = (",", ";", "\t", "|", "،", "؛", " ")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE\n]")
+# A spreadsheet's errors (#N/A, #DIV/0!, ####) are cells that went wrong, not comments.
+_COMMENT = re.compile(r"#(?!(N/[ADV]|\S+[!?]|##+)$)")
 
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -146,7 +148,7 @@ def _collect(path: Path, header: list[str], rows: Rows, separator: str) -> UserT
     width = len(header)
     lines, body = [], []
     for line, cells in rows:
-        if cells == header or cells[0].startswith("#"):
+        if cells == header or _COMMENT.match(cells[0]):
             continue
         if len(cells) != width:
             # In a workbook a cell cannot spill into the next column, so that one is a remark.

@@ -5,7 +5,7 @@ import pickle
 import threading
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from typing import Any, TypeVar
 
 from gridlane._errors import GridlaneError, InputError
@@ -14,6 +14,9 @@ Shared = TypeVar("Shared")
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
+# Dask's executor fails a task whose worker dies just as its result arrives. Pieces have no side
+# effects that a second run would spoil.
+_RETRIES = 2
 _MODELS_KEPT = 4
 _models: OrderedDict[bytes, Any] = OrderedDict()
 _models_lock = threading.Lock()
@@ -40,19 +43,50 @@ def run_pieces(
         raise InputError("executor must be a concurrent.futures.Executor, or None.")
     model = pickle.dumps(shared, protocol=pickle.HIGHEST_PROTOCOL)
     key = hashlib.sha256(model).digest()
-    pending: deque[Future[Result]] = deque()
+    pending: deque[tuple[Future[Result], Piece]] = deque()
+
+    def submit(piece: Piece) -> Future[Result]:
+        try:
+            return executor.submit(_run_piece, function, key, model, piece)
+        except Exception as error:  # each kind of executor has its own for having been shut down
+            raise _stopped(error) from error
+
+    def oldest_result() -> Result:
+        future, piece = pending.popleft()
+        for _ in range(_RETRIES):
+            if not _is_lost(future, executor):
+                return future.result()
+            future = submit(piece)
+        try:
+            _is_lost(future, executor)
+            return future.result()
+        except (BrokenExecutor, CancelledError) as error:
+            raise _stopped(error) from error
+
     try:
         for piece in pieces:
-            pending.append(executor.submit(_run_piece, function, key, model, piece))
+            pending.append((submit(piece), piece))
             if len(pending) >= in_flight:
-                yield pending.popleft().result()
+                yield oldest_result()
         while pending:
-            yield pending.popleft().result()
-    except (BrokenExecutor, CancelledError) as error:
-        raise GridlaneError(f"the executor stopped before the job was done: {error}") from error
+            yield oldest_result()
     finally:
-        for future in pending:
+        for future, _ in pending:
             future.cancel()
+
+
+def _is_lost(future: Future[Any], executor: Executor) -> bool:
+    """Wait for a task, and tell whether it failed for a reason that is not the job's own."""
+    while not future.done():
+        wait([future], timeout=1)
+        # Dask's executor never settles a task whose result was on its way when the client closed.
+        if getattr(getattr(executor, "_client", None), "status", None) == "closed":
+            raise _stopped("the connection to the scheduler was lost")
+    return future.cancelled() or not isinstance(future.exception(), GridlaneError | None)
+
+
+def _stopped(cause: object) -> GridlaneError:
+    return GridlaneError(f"the executor stopped before the job was done: {cause}")
 
 
 def _run_piece(

@@ -17,6 +17,11 @@ distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.xdist_group("cluster")
 
 
+@pytest.fixture(autouse=True)
+def small_pieces(monkeypatch):
+    monkeypatch.setattr("gridlane._lines.pieces._PIECE_BYTES", 2**20)
+
+
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
@@ -28,7 +33,7 @@ def client():
 
 
 def sweep(executor):
-    modes = gl.sweep(gl.read_line("cable-flat"), np.logspace(-1, 9, 70_000), executor=executor)
+    modes = gl.sweep(gl.read_line("cable-flat"), np.logspace(-1, 9, 20_000), executor=executor)
     return modes.eigenvalues, modes.ti, modes.tv
 
 
@@ -100,8 +105,7 @@ class Saboteur(Executor):
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
-def test_a_worker_killed_halfway_changes_nothing(client, monkeypatch):
-    monkeypatch.setattr("gridlane._lines.pieces._PIECE_BYTES", 2**21)
+def test_a_worker_killed_halfway_changes_nothing(client):
     saboteur = Saboteur(client)
     np.testing.assert_equal(sweep(saboteur), sweep(None))
     assert saboteur.unfinished_at_kill > 0

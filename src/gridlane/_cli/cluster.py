@@ -1,6 +1,7 @@
 """``--scheduler``: an executor on a running Dask cluster."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -22,14 +23,16 @@ def connected(address: str | None) -> Iterator[Executor | None]:
         raise InputError(
             '--scheduler needs Dask: in the gridlane folder, run pip install ".[cluster]".'
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks as it retries
+    for name in ("distributed", "tornado.application"):  # they log tracebacks as they retry
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_PATIENCE_S, set_as_default=False)
     except (OSError, ValueError, TypeError):
         raise InputError(
             f"--scheduler: no Dask scheduler answers at {address}. Start one with `dask scheduler`."
         ) from None
-    with client:
+    with client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")  # advice for programmers
         try:
             client.wait_for_workers(1, timeout=_PATIENCE_S)
         except Exception:  # the type of its time-out differs between versions

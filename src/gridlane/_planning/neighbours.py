@@ -14,6 +14,11 @@ _VOLTAGE_DECIMALS = 6  # well above the power flow's own error
 _FARTHEST = 10_000  # out of any range, and within 16 bits
 
 
+def _whole(banks: Floats) -> Genes:
+    whole: Genes = np.rint(banks).clip(-_FARTHEST, _FARTHEST).astype(np.int16)
+    return whole
+
+
 class Neighbours:
     """Of a neighbourhood with more than `most` plans, a random `most` are given."""
 
@@ -81,9 +86,9 @@ class Neighbours:
         schedule, one, other = chromosome.schedule(plans), one[pair], other[pair]
         change = (value - study.max_reactors[one])[:, None] - schedule[each, :, one]
         change *= (level[:, None] == np.arange(levels)) | (level[:, None] == levels)
-        answer = np.rint(offset[:, None] - 1 - ratio[pair, None] * change) * (change != 0)
+        answer = (offset[:, None] - 1 - ratio[pair, None] * change) * (change != 0)
         schedule[each, :, one] += change.astype(np.int16)
-        schedule[each, :, other] += answer.clip(-_FARTHEST, _FARTHEST).astype(np.int16)
+        schedule[each, :, other] += _whole(answer)
         return plans
 
     def _coupled_buses(self, plan: Genes) -> tuple[Ints, Ints, Floats]:
@@ -112,20 +117,26 @@ class Neighbours:
         return one, other, products[one, other] / squares[other]
 
     def _transfers(self, plan: Genes) -> Genes:
-        """One bank of a site, or all of them, moved to another bus."""
+        """One bank of a site moves to another bus; or all do; or all, and a coupled site grows."""
         chromosome = self.chromosome
-        counts = chromosome.schedule(plan[None])[0]
-        sites = np.flatnonzero(counts.any(axis=0))
-        if not sites.size:
+        counts = chromosome.schedule(plan[None])[0].T
+        is_site = counts.any(axis=1)
+        if not (sites := np.flatnonzero(is_site)).size:
             return plan[None]
-        shape = (sites.size, counts.shape[1], 2)
-        site, target, whole = np.unravel_index(self._sample(math.prod(shape)), shape)
+        one, other, ratio = self._coupled_buses(plan)
+        partner, worth = np.arange(len(counts)), np.zeros(len(counts))
+        pairs = np.flatnonzero(is_site[other])
+        pairs = pairs[np.unique(one[pairs], return_index=True)[1]]
+        partner[one[pairs]], worth[one[pairs]] = other[pairs], ratio[pairs]
+        shape = (sites.size, len(counts), 3)
+        site, target, kind = np.unravel_index(self._sample(math.prod(shape)), shape)
         source = sites[site]
-        moved = np.where(whole[:, None], counts.T[source], np.sign(counts.T[source]))
+        moved = np.where(kind[:, None] > 0, counts[source], np.sign(counts[source]))
         plans, each = np.tile(plan, (source.size, 1)), np.arange(source.size)
         schedule = chromosome.schedule(plans)
         schedule[each, :, source] -= moved
         schedule[each, :, target] += moved
+        schedule[each, :, partner[source]] += _whole(moved * (worth[source] * (kind == 2))[:, None])
         return np.clip(plans, chromosome.low, chromosome.high)
 
     def without_each(self, plan: Genes) -> Genes:

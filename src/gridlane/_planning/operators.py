@@ -10,6 +10,7 @@ from gridlane._planning.chromosome import Chromosome, Genes
 Rng = np.random.Generator
 
 _MUTANTS, _ROUNDS = 3, 4  # tries to make a child new: side by side, and one upon another
+_GRAFTED_GENES = 1.5  # on average
 _REPEATS_LET_PASS = 0.1  # a repeat is looked up for less than another round would cost
 
 
@@ -81,12 +82,24 @@ class ImprovedOperators(PublishedOperators):
         stale = np.flatnonzero(by_chance | self.archive.holds(children))
         for _ in range(_ROUNDS):
             mutants = self.changed(rng, children[stale].repeat(_MUTANTS, axis=0))
-            seen = self.archive.holds(mutants).reshape(-1, _MUTANTS)
-            children[stale] = mutants[_MUTANTS * np.arange(stale.size) + seen.argmin(axis=1)]
-            stale = stale[seen.all(axis=1)]
+            children[stale], seen = self._first_new(mutants)
+            stale = stale[seen]
             if stale.size <= _REPEATS_LET_PASS * len(children):
                 break
         return children
+
+    def grafted(self, rng: Rng, mothers: Genes, donors: Genes) -> Genes:
+        """Each mother with one or two genes of a random donor: values that have proved useful."""
+        own = mothers.repeat(_MUTANTS, axis=0)
+        other = donors[rng.integers(len(donors), size=len(own))]
+        differing = (own != other).sum(axis=1, keepdims=True)
+        taken = rng.random(own.shape, np.float32) * differing < _GRAFTED_GENES
+        return self.mutate(rng, self._first_new(np.where(taken, other, own))[0])
+
+    def _first_new(self, tries: Genes) -> tuple[Genes, Bools]:
+        """Of each child's tries the first that has not been scored, and whether all have been."""
+        seen = self.archive.holds(tries).reshape(-1, _MUTANTS)
+        return tries[_MUTANTS * np.arange(len(seen)) + seen.argmin(axis=1)], seen.all(axis=1)
 
     def changed(self, rng: Rng, plans: Genes) -> Genes:
         """One change each: a new count or one bank more or less; a site closed or moved; a ULTC."""

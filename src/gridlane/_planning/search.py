@@ -18,8 +18,8 @@ from gridlane._planning.operators import ImprovedOperators, PublishedOperators
 _SHARE_OF_ALL_PLANS = 6  # one in
 _FEW_PLANS = 5000
 _FRONT_BATCH = 256
-_MATING_RANGE = 20  # places along the front
-_LEAST_NEIGHBOURS = 256
+_FRONT_EFFORT = 2  # as many plans as so many islands score
+_LEAST_NEIGHBOURS = 700
 
 
 class PublishedSearch:
@@ -65,16 +65,16 @@ class ImprovedSearch:
         self.goals = [*(Goal(archive, (name,)) for name in objectives if joint), self.goal]
         self.islands = [Undercut(archive) if g.columns == [COST] else g for g in self.goals]
         allowed = max(archive.chromosome.plan_count // _SHARE_OF_ALL_PLANS, _FEW_PLANS)
-        per_generation = (len(self.islands) + joint) * self.study.population
+        per_generation = (len(self.islands) + joint * _FRONT_EFFORT) * self.study.population
         self.generations = min(self.study.generations, allowed // per_generation)
         self.effort = self.generations * self.study.population
-        self.front_batches = joint * -(-self.effort // _FRONT_BATCH)
+        self.front_batches = joint * -(-_FRONT_EFFORT * self.effort // _FRONT_BATCH)
         self.steps = self.generations + 1 + self.front_batches + 2 * len(self.goals)
         self.plans_expected = per_generation * (self.generations + 1)
 
     def run(self, rng: np.random.Generator, advance: Callable[[], object]) -> int:
         """The row of the chosen plan."""
-        most = max(self.effort // 4, _LEAST_NEIGHBOURS)
+        most = max(self.effort // 3, _LEAST_NEIGHBOURS)
         descent = Descent(Neighbours(self.archive.chromosome, most, rng))
         self._evolve(rng, advance)
         ends = [self._descend(descent, goal, None, advance) for goal in self.goals]
@@ -116,24 +116,21 @@ class ImprovedSearch:
             descent.run(goal, start)
             if goal.columns == [COST]:
                 descent.shed_sites(goal)
+            else:
+                descent.try_other_sites(goal)
         advance()
         return goal.best()
 
     def _fill_front(self, rng: np.random.Generator, advance: Callable[[], object]) -> None:
-        """Breed from the front where it is thin, crossing plans of about the same cost."""
+        """Breed from the front where it is thin."""
         archive = self.archive
         rows = front.front_rows(archive)
-        for _ in range(self.front_batches if rows.size else 0):
-            mothers = rng.choice(rows.size, _FRONT_BATCH, p=front.sparseness(archive.values[rows]))
-            fathers = mothers + rng.integers(-_MATING_RANGE, _MATING_RANGE + 1, _FRONT_BATCH)
-            own, other = (
-                archive.genes[rows[mothers]],
-                archive.genes[rows.take(fathers, mode="clip")],
-            )
-            crossed = rng.random(_FRONT_BATCH) < self.study.crossover / 2
-            own[crossed] = self.operators.one_point(rng, own[crossed], other[crossed])
-            children = archive.score(self.operators.mutate(rng, own), True)
-            rows = front.front_rows(archive, np.append(rows, children))
+        for _ in range(self.front_batches):
+            if rows.size:
+                chances = front.sparseness(archive.values[rows])
+                mothers = archive.genes[rng.choice(rows, _FRONT_BATCH, p=chances)]
+                children = self.operators.grafted(rng, mothers, archive.genes[rows])
+                rows = front.front_rows(archive, np.append(rows, archive.score(children, True)))
             advance()
 
 

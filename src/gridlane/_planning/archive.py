@@ -90,16 +90,11 @@ class Archive:
     def _record(self, rows: Ints, scores: Scores, margin: Bools) -> None:
         """`count` moves last, so that Ctrl-C never finds half a row below it."""
         feasible = scores.breach == 0
-        values = np.column_stack(
-            [
-                (1 - scores.lambda_max).round(_MARGIN_DECIMALS),
-                scores.profile.round(_PROFILE_DECIMALS),
-                self.cost[rows],
-            ]
-        )
-        values[np.isnan(values) | ~feasible[:, None]] = np.inf
+        stability = (1 - scores.lambda_max).round(_MARGIN_DECIMALS)
+        values = np.array([stability, scores.profile.round(_PROFILE_DECIMALS), self.cost[rows]])
+        values = np.where(feasible, np.fmin(values, np.inf), np.inf)
         self.scores[rows] = np.array(scores).T
-        self.values[rows] = values
+        self.values[rows] = values.T
         self.complete[rows] = margin | ~feasible
-        self.ideal = np.minimum(self.ideal, values.min(axis=0, initial=np.inf))
+        self.ideal = np.minimum(self.ideal, values.min(axis=1, initial=np.inf))
         self.count = max(self.count, int(rows.max(initial=-1)) + 1)

@@ -56,9 +56,10 @@ class Chromosome:
         return keys
 
     def cost(self, genes: Genes) -> Floats:
-        capacitors, reactors = installed(self.schedule(genes))
+        schedule = self.schedule(genes)
+        banks = np.abs(schedule[:, 0]) if schedule.shape[1] == 1 else np.add(*installed(schedule))
         # Sums along rows, unlike a matrix product, round alike in a batch of any size.
-        sites = self.site_cost(capacitors + reactors).sum(axis=1)
+        sites = self.site_cost(banks).sum(axis=1)
         cost: Floats = sites + (self.ultcs(genes) * self.study.ultc_cost).sum(axis=1)
         return cost
 

@@ -5,7 +5,7 @@ import numpy as np
 from gridlane._arrays import Floats, Ints
 from gridlane._planning.archive import COST, PROFILE, STABILITY, Archive
 
-_BLOCK = 256  # points compared with the front at once
+_BLOCK = 128  # points compared with the front at once
 _CELLS = 20  # per objective, of the grid that measures crowding
 
 
@@ -18,8 +18,9 @@ def non_dominated(points: Floats) -> Ints:
     order = np.lexsort(points.T)
     x, y = points.T[:2]
     kept, stairs = [order[:0]], order[:0]
-    for start in range(0, order.size, _BLOCK):
-        block = order[start : start + _BLOCK]
+    step = max(_BLOCK, int(3 * order.size**0.5))  # of many points, few pass the staircase
+    for start in range(0, order.size, step):
+        block = order[start : start + step]
         lowest = np.append(np.inf, y[stairs])[np.searchsorted(x[stairs], x[block], side="right")]
         block = block[y[block] < lowest]
         covers = (x[block] <= x[block, None]) & (y[block] <= y[block, None])

@@ -1,6 +1,6 @@
 """Scores of plans over all operating states, from the power-flow kernel here or on an executor."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -42,15 +42,15 @@ class Problems(NamedTuple):
     shunt_mvar: Floats
     ultc_on: Bools
     load_scale: Floats
-    outage: Ints
-    margin: Bools
-    skip_violating: bool
-    threads: int | None
+    outage: Ints | None
+    margin: Bools | bool
+    skip_violating: bool = False
 
 
-def solve_problems(solver: VariantSolver, problems: Problems) -> Floats:
+def solve_problems(shared: tuple[VariantSolver, int | None], problems: Problems) -> Floats:
     """(3, problems): breach, profile and lambda_max."""
-    solved = solver.solve(**problems._asdict())
+    solver, threads = shared
+    solved = solver.solve(*problems, threads=threads)
     breach = np.where(solved.converged, solved.violation, NO_FLOW)
     return np.array([breach, solved.profile, solved.lambda_max])
 
@@ -64,8 +64,7 @@ class Scorer:
     def for_search(self, genes: Genes, margin: Bools) -> Scores:
         """Scores with a margin only where `margin` asks for one and the plan is feasible."""
         if len(self.chromosome.study.states) == 1:
-            breach, profile, lambda_max = self._by_state(genes, margin, skip_violating=True)[..., 0]
-            return Scores(breach, profile, lambda_max, np.zeros(len(genes)))
+            return self._in_the_only_state(genes, margin)
         # One state can rule a plan out, so all its power flows come before any of its margins.
         scores = np.array(self.over_states(genes, margin=False))
         if (wanted := margin & (scores[0] == 0)).any():
@@ -89,11 +88,26 @@ class Scorer:
         binding = lambda_max.argmin(axis=1).astype(float)
         return Scores(breach.sum(axis=1), weighted.sum(axis=1), lambda_max.min(axis=1), binding)
 
+    def _in_the_only_state(self, genes: Genes, margin: Bools) -> Scores:
+        """The kernel itself skips the margin of a plan that breaks a limit."""
+        study = self.chromosome.study
+        shunt_mvar = self.chromosome.schedule(genes)[:, 0] * study.size_mvar
+        ultc_on, scale = self.chromosome.ultcs(genes), study._level_scales
+        breach, profile, lambda_max = self._solve(
+            Problems(shunt_mvar[part], ultc_on[part], scale, None, margin[part], True)
+            for part in self._cut(len(genes), margin)
+        )
+        return Scores(breach, profile, lambda_max, np.zeros(len(genes)))
+
+    def _solve(self, calls: Iterable[Problems]) -> Floats:
+        threads = self.threads or (1 if self.executor else None)
+        shared = self.chromosome.study._solver, threads
+        return np.concatenate(
+            list(run_pieces(solve_problems, shared, calls, self.executor)), axis=1
+        )
+
     def by_state(self, genes: Genes, *, margin: bool) -> Floats:
         """(3, plans, states): breach, profile and lambda_max in each state."""
-        return self._by_state(genes, np.full(len(genes), margin), skip_violating=False)
-
-    def _by_state(self, genes: Genes, margin: Bools, *, skip_violating: bool) -> Floats:
         study = self.chromosome.study
         plan, level, setting = self._distinct_settings(genes)
         ultc_on = self.chromosome.ultcs(genes)[plan]
@@ -102,19 +116,12 @@ class Scorer:
 
         def calls() -> Iterator[Problems]:
             # State by state, so that a worker needs the warm starts of few states.
-            for numbers in self._cut(outages.size * plan.size, float(margin.mean())):
-                outage, which = np.divmod(numbers, plan.size)
-                yield Problems(
-                    shunt_mvar[which],
-                    ultc_on[which],
-                    study._level_scales[level[which]],
-                    outages[outage],
-                    margin[plan[which]],
-                    skip_violating,
-                    self.threads or (1 if self.executor else None),
-                )
+            for part in self._cut(outages.size * plan.size, margin):
+                outage, which = np.divmod(np.arange(part.start, part.stop), plan.size)
+                scale = study._level_scales[level[which]]
+                yield Problems(shunt_mvar[which], ultc_on[which], scale, outages[outage], margin)
 
-        solved = np.hstack(list(run_pieces(solve_problems, study._solver, calls(), self.executor)))
+        solved = self._solve(calls())
         by_setting = solved.reshape(3, outages.size, plan.size).transpose(0, 2, 1)
         return np.ascontiguousarray(by_setting[:, setting]).reshape(3, len(genes), -1)
 
@@ -135,13 +142,13 @@ class Scorer:
         _, first, position = np.unique(whole_rows, return_index=True, return_inverse=True)
         return plan[first], level[first], position.reshape(levels, count).T
 
-    def _cut(self, problems: int, margin_share: float) -> Iterator[Ints]:
-        """The numbers of the problems in each call."""
+    def _cut(self, problems: int, margin: Bools | bool) -> Iterator[slice]:
+        """The problems of each call."""
         study = self.chromosome.study
         step = _NUMBERS_PER_CALL // (study.buses.size + len(study.ultcs) + 8)
         if self.executor is not None:
-            work = study.network.bus.size * max(margin_share, _FLOW_SHARE)
+            work = study.network.bus.size * max(float(np.mean(margin)), _FLOW_SHARE)
             task = np.clip(problems * work / _TASKS_WANTED, _LEAST_TASK_WORK, _MOST_TASK_WORK)
             step = min(step, _LANES * int(np.ceil(task / work / _LANES)))
         for start in range(0, problems, step):
-            yield np.arange(start, min(start + step, problems))
+            yield slice(start, min(start + step, problems))

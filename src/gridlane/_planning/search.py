@@ -17,7 +17,7 @@ from gridlane._planning.operators import ImprovedOperators, PublishedOperators
 # plans are so few that scoring them all costs nothing.
 _SHARE_OF_ALL_PLANS = 6  # one in
 _FEW_PLANS = 5000
-_FRONT_BATCH = 256
+_FRONT_BATCH = 256, 640  # plans: the fewest and the most; between them, 16 batches
 _FRONT_EFFORT = 2  # as many plans as so many islands score
 _LEAST_NEIGHBOURS = 700
 
@@ -68,7 +68,9 @@ class ImprovedSearch:
         per_generation = (len(self.islands) + joint * _FRONT_EFFORT) * self.study.population
         self.generations = min(self.study.generations, allowed // per_generation)
         self.effort = self.generations * self.study.population
-        self.front_batches = joint * -(-_FRONT_EFFORT * self.effort // _FRONT_BATCH)
+        front_plans = joint * _FRONT_EFFORT * self.effort
+        self.front_batch = int(np.clip(front_plans // 16, *_FRONT_BATCH))
+        self.front_batches = -(-front_plans // self.front_batch)
         self.steps = self.generations + 1 + self.front_batches + 2 * len(self.goals)
         self.plans_expected = per_generation * (self.generations + 1)
 
@@ -116,8 +118,6 @@ class ImprovedSearch:
             descent.run(goal, start)
             if goal.columns == [COST]:
                 descent.shed_sites(goal)
-            else:
-                descent.try_other_sites(goal)
         advance()
         return goal.best()
 
@@ -128,7 +128,7 @@ class ImprovedSearch:
         for _ in range(self.front_batches):
             if rows.size:
                 chances = front.sparseness(archive.values[rows])
-                mothers = archive.genes[rng.choice(rows, _FRONT_BATCH, p=chances)]
+                mothers = archive.genes[rng.choice(rows, self.front_batch, p=chances)]
                 children = self.operators.grafted(rng, mothers, archive.genes[rows])
                 rows = front.front_rows(archive, np.append(rows, archive.score(children, True)))
             advance()

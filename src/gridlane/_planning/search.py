@@ -64,6 +64,8 @@ class ImprovedSearch:
         joint = len(objectives) > 1
         self.goals = [*(Goal(archive, (name,)) for name in objectives if joint), self.goal]
         self.islands = [Undercut(archive) if g.columns == [COST] else g for g in self.goals]
+        # The long problems go first, so that lanes and threads end a batch together.
+        self.islands.sort(key=lambda goal: not goal.needs_margin)
         allowed = max(archive.chromosome.plan_count // _SHARE_OF_ALL_PLANS, _FEW_PLANS)
         per_generation = (len(self.islands) + joint * _FRONT_EFFORT) * self.study.population
         self.generations = min(self.study.generations, allowed // per_generation)

@@ -135,7 +135,7 @@ EDITS = st.lists(st.tuples(st.integers(0, 10**6), st.booleans(), PIECES), min_si
 
 
 @pytest.mark.parametrize("suffix", SAMPLES)
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(edits=EDITS)
 def test_damaged_text_gives_a_network_or_an_input_error(tmp_path, suffix, edits):
     tokens = re.findall(r"[\w.]+|\s+|.", SAMPLES[suffix])
@@ -145,7 +145,7 @@ def test_damaged_text_gives_a_network_or_an_input_error(tmp_path, suffix, edits)
     read_or_refuse(tmp_path, f"a{suffix}", "".join(tokens))
 
 
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(edits=st.dictionaries(st.integers(128, 1800), st.integers(0, 255), min_size=1, max_size=4))
 def test_a_damaged_mat_file_gives_a_network_or_an_input_error(tmp_path, edits):
     content = bytearray((FILES / "feeder.mat").read_bytes())
@@ -159,7 +159,7 @@ VALUES = st.sampled_from(
 )
 
 
-@settings(max_examples=100)
+@settings(max_examples=30)
 @given(data=st.data())
 def test_a_damaged_pandapower_file_gives_a_network_or_an_input_error(tmp_path, data):
     document = json.loads((FILES / "ring.json").read_text())

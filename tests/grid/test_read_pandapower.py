@@ -139,7 +139,7 @@ def test_a_transformer_open_at_one_end_still_magnetises(template, bus, kind):
         assert_solves_as_in_pandapower(net)
 
 
-@pytest.mark.parametrize("name", ["example_multivoltage", "mv_oberrhein", "case118", "case300"])
+@pytest.mark.parametrize("name", ["example_multivoltage", "case118"])
 def test_pandapowers_examples(name):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

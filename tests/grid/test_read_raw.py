@@ -136,6 +136,11 @@ def test_a_name_may_hold_an_apostrophe(tmp_path, substation):
     assert_same(net, substation, but=["bus_name"])
 
 
+def test_a_number_may_follow_a_quote_directly(tmp_path, substation):
+    text = changed(SUBSTATION, "3,5,0,'1 ',1,1,1,0.0,0.0,2,'TWO',1", "3,5,,'1 '1,1,1,0,0,2,'TWO',1")
+    assert_same(read(tmp_path, "a.raw", text), substation)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -13,10 +13,8 @@ OMITTED = "-4.9e-324"
 #: Stands for a quoted text.
 TEXT = "<text>"
 
-# A quote closes only before a separator, which lets a name such as 'O'HARE' through.
-_TEXT_OR_COMMENT = re.compile(
-    r"""'[^'\n]*(?:'(?![\s,;/]|$)[^'\n]*){0,3}'|"[^"\n]*"|/.*|@!.*""", re.MULTILINE
-)
+# A quote before a letter does not close a text, which lets a name such as 'O'HARE' through.
+_TEXT_OR_COMMENT = re.compile(r"""'[^'\n]*(?:'[^\W\d][^'\n,;]*){0,3}'|"[^"\n]*"|/.*|@!.*""")
 _EMPTY_FIELD = re.compile(r",(?=[^\S\n]*,)")
 _EMPTY_FIRST_FIELD = re.compile(r"\n[^\S\n]*,")
 _BLANKS = b" \t\v\f\x1c\x1d\x1e\x1f"

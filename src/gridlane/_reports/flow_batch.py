@@ -126,6 +126,7 @@ def _scenarios(
     return table(
         "Scenarios" if total <= most else "Scenarios with the lowest voltages",
         {
+            "no.": [str(row) for row in rows],  # as warnings and saved arrays count them
             "scenario": shortened(names[row] for row in rows),
             "lowest (pu)": numbers(extremes.lowest[rows], 4),
             "at bus": np.where(solved, extremes.lowest_bus[rows].astype(str), "–").tolist(),

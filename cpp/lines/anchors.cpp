@@ -6,7 +6,7 @@
 namespace gridlane::lines {
 namespace {
 
-constexpr double widest_ratio = 1.03;  // between anchors: three Jacobi sweeps bridge it
+constexpr double widest_ratio = 1.06;  // between anchors: three Jacobi sweeps bridge it
 constexpr double widest_turn = 0.06;   // radians of any mode between anchors
 constexpr std::size_t most_lanes = 8;
 

@@ -8,7 +8,7 @@ namespace gridlane::GRIDLANE_ISA::line {
 // The largest error, relative to the largest eigenvalue, with which a lane passes its own check.
 constexpr double proof_tolerance = 3e-13;
 
-template <class Real>
+template <class Real, class Size = int>
 class Jacobi {
     using C = Complex<Real>;
 
@@ -29,10 +29,14 @@ class Jacobi {
     void load(Block block) {
         sampler_.load(block);
         if (sampler_.tabulated()) factor();
-        for (int j = 0; j < n; ++j) {
-            for (int i = j; i < n; ++i) work_[i] = column_dot(j, &sampler_.z[i * n]);
-            for (int i = j; i < n; ++i) s_[i * n + j] = s_[j * n + i] = column_dot(i, work_.data());
-        }
+        multiply(
+            n, l_.data(), n, 1, sampler_.z.data(),
+            [&](int i, int j) { return Terms{i, j < i ? 0 : int(n)}; },
+            [&](int i, int j, C sum) { work_[i * n + j] = sum; });
+        multiply(
+            n, work_.data(), n, 1, l_.data(),
+            [&](int i, int j) { return Terms{j, j < i ? 0 : int(n)}; },
+            [&](int i, int j, C sum) { s_[i * n + j] = s_[j * n + i] = sum; });
     }
 
     // A pair that was apart stays so down to half the usual gap. It thus becomes a cluster at an
@@ -98,16 +102,18 @@ class Jacobi {
         const Real size = project();
         const Mask<Real> converged = rotations.diagonalise(true);
         if (start) rotations.undo_drift(start);
-        for (int j = 0; j < n; ++j) {
+        for (int j = 0; j < n; ++j)
             eigenvalues[j] = sampler_.times_j_omega(rotations.at(j, j) * size);
-            const C* const q = &rotations.q[j * n];
-            for (int i = 0; i < n; ++i) ti[i * n + j] = dot(i + 1, &l_[i], q, n);
-        }
+        multiply(
+            n, l_.data(), 1, n, rotations.q.data(),
+            [&](int i, int) { return Terms{0, i + 1 < n ? i + 2 : int(n)}; },
+            [&](int i, int j, C sum) { ti[i * n + j] = sum; });
         for (int i = n - 1; i >= 0; --i)
             for (int j = 0; j < n; ++j) {
-                const C known = dot(n - 1 - i, l_.data() + i * n + i + 1,
-                                    tv.data() + (i + 1 < n ? (i + 1) * n + j : 0), 1, n);
-                tv[i * n + j] = (rotations.q[j * n + i] - known) * inverse_pivot(i);
+                C rest = rotations.q[j * n + i];
+                for (int k = i + 1; k < n; ++k)
+                    rest = subtract_product(rest, l_[i * n + k], tv[k * n + j]);
+                tv[i * n + j] = rest * inverse_pivot(i);
             }
         return converged & factored_ & proven(size);
     }
@@ -137,14 +143,13 @@ class Jacobi {
         scatter(tv.data(), n * n, block, modes.tv);
     }
 
-    const int n;
-    Rotations<Real> rotations;
+    const Size n;
+    Rotations<Real, Size> rotations;
     Buffer<C> eigenvalues, ti, tv;
 
   private:
     // l_ holds a column of L per row; the spare end of work_ holds 1/L_ii.
     C& inverse_pivot(int i) { return work_[n * n + 3 * n + i]; }
-    C column_dot(int j, const C* x) const { return dot(n - j, &l_[j * n + j], x + j); }
 
     // Without pivoting, which a passive Y never needs. The pivots of any other may grow, or come
     // near the square root's cut, across which Q would not continue.
@@ -166,10 +171,12 @@ class Jacobi {
     // B = Qᵀ S Q over its largest diagonal magnitude, which is returned.
     Real project() {
         const C* const q = rotations.q.data();
-        for (int j = 0; j < n; ++j) {
-            for (int i = 0; i < n; ++i) work_[i] = dot(n, &s_[i * n], q + j * n);
-            for (int i = 0; i <= j; ++i) rotations.at(i, j) = dot(n, q + i * n, work_.data());
-        }
+        multiply(
+            n, q, n, 1, s_.data(), [&](int, int) { return Terms{0, n}; },
+            [&](int i, int j, C sum) { work_[i * n + j] = sum; });
+        multiply(
+            n, q, n, 1, work_.data(), [&](int i, int j) { return Terms{0, j > i ? 0 : int(n)}; },
+            [&](int i, int j, C sum) { rotations.at(i, j) = sum; });
         Real largest{};
         for (int j = 0; j < n; ++j) largest = max(norm(rotations.at(j, j)), largest);
         const Real size = sqrt(largest), factor = 1.0 / size;
@@ -197,7 +204,7 @@ class Jacobi {
         return error < n * squared(proof_tolerance);
     }
 
-    Sampler<Real> sampler_;
+    Sampler<Real, Size> sampler_;
     Buffer<C> l_, s_, work_;
     Mask<Real> factored_{};
 };
@@ -233,10 +240,11 @@ inline bool restart(const Matrices& source, std::size_t k, const double* ti, dou
     return true;
 }
 
-inline void solve_between(const Matrices& source, lines::AnchorView anchors, std::size_t first,
-                          std::size_t last, ModeArrays modes, std::uint8_t* failed, Job& job) {
-    const int n = source.n;
-    Jacobi<Lanes> jacobi(source);
+template <class Size>
+void solve_between(const Matrices& source, lines::AnchorView anchors, std::size_t first,
+                   std::size_t last, ModeArrays modes, std::uint8_t* failed, Job& job) {
+    const Size n = source.n;
+    Jacobi<Lanes, Size> jacobi(source);
     for (std::size_t a = first; a < last; ++a) {
         const std::size_t from = anchors.index[a], to = anchors.index[a + 1];
         const double *before = anchors.ti + 2 * a * n * n, *after = before + 2 * n * n;
@@ -262,6 +270,13 @@ inline void solve_between(const Matrices& source, lines::AnchorView anchors, std
         }
         job.advance(to - from);
     }
+}
+
+// Three sheathed cables and a double circuit both have six rows.
+inline void solve_between_any(const Matrices& source, lines::AnchorView anchors, std::size_t first,
+                              std::size_t last, ModeArrays modes, std::uint8_t* failed, Job& job) {
+    const auto solve = source.n == 6 ? solve_between<FixedSize<6>> : solve_between<int>;
+    solve(source, anchors, first, last, modes, failed, job);
 }
 
 }  // namespace gridlane::GRIDLANE_ISA::line

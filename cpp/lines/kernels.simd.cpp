@@ -9,8 +9,8 @@
 namespace gridlane::GRIDLANE_ISA {
 
 const lines::Kernels line_kernels_table = {
-    line::earth_integral, line::evaluate,     line::solve_anchor, line::restart,
-    line::solve_between,  line::null_vectors, line::swarm,        line::residual,
+    line::earth_integral,    line::evaluate,     line::solve_anchor, line::restart,
+    line::solve_between_any, line::null_vectors, line::swarm,        line::residual,
 };
 
 }  // namespace gridlane::GRIDLANE_ISA

@@ -13,7 +13,7 @@ constexpr double tolerated_in_cluster = 2e-13;
 
 GRIDLANE_INLINE double squared(double x) { return x * x; }
 
-template <class Real>
+template <class Real, class Size>
 class Rotations {
     using C = Complex<Real>;
 
@@ -63,7 +63,7 @@ class Rotations {
                 }
     }
 
-    const int n;
+    const Size n;
     Buffer<C> b;                // packed
     Buffer<C> q;                // a mode per row; turned with B
     Buffer<double> apart_from;  // packed: a pair whose |δ|² is below this is a cluster

@@ -4,6 +4,7 @@
 #include "core/complex.hpp"
 #include "core/denormals.hpp"
 #include "lines/kernels.hpp"
+#include "lines/products.hpp"
 
 namespace gridlane::GRIDLANE_ISA::line {
 
@@ -21,6 +22,13 @@ GRIDLANE_INLINE void set_entry(double* array, std::size_t i, Complex<double> val
     array[2 * i] = value.re;
     array[2 * i + 1] = value.im;
 }
+
+// Stands in for an int where the number of rows is known when compiling, so that loops unroll.
+template <int Rows>
+struct FixedSize {
+    FixedSize(int) {}
+    constexpr operator int() const { return Rows; }
+};
 
 // Adjacent frequencies. Lanes beyond `count` repeat the last, so they never hold garbage.
 struct Block {
@@ -48,27 +56,15 @@ void gather(const double* rows, int size, Block block, Complex<Real>* to) {
 }
 
 template <class Real>
-void scatter(const Complex<Real>* from, int size, Block block, double* rows) {
+GRIDLANE_INLINE void scatter(const Complex<Real>* from, int size, Block block, double* rows) {
     for (int l = 0; l < block.count; ++l) {
         double* row = rows + 2 * block.row(l) * size;
         for (int i = 0; i < size; ++i) set_entry(row, i, lane(from[i], l));
     }
 }
 
-// sum of a[k·a_step]·b[k·b_step]
-template <class Real>
-GRIDLANE_INLINE Complex<Real> dot(int count, const Complex<Real>* a, const Complex<Real>* b,
-                                  int a_step = 1, int b_step = 1) {
-    Real rr{}, ii{}, ri{}, ir{};  // four independent chains hide the latency
-    for (int k = 0; k < count; ++k, a += a_step, b += b_step) {
-        rr += a->re * b->re, ii += a->im * b->im;
-        ri += a->re * b->im, ir += a->im * b->re;
-    }
-    return {rr - ii, ri + ir};
-}
-
 // Z and the capacitance Y/jω as full matrices.
-template <class Real>
+template <class Real, class Size = int>
 class Sampler {
     using C = Complex<Real>;
 
@@ -114,7 +110,7 @@ class Sampler {
         return factor;
     }
 
-    const int n;
+    const Size n;
     Buffer<C> z, capacitance;
     Real omega{};
 

@@ -3,8 +3,9 @@
 namespace gridlane::relay {
 namespace {
 
-// Harmonics (|V| + |ZL| |I|, relative to the voltage) that move no decision and no distance.
-constexpr double harmless_distortion = 0.004;
+// Harmonics are measured as |V| + |ZL| |I|, relative to the voltage. Above the first level they
+// cost a margin inside the zones, and above the second the harmonic fit takes over.
+constexpr double negligible_distortion = 0.0005, harmless_distortion = 0.004;
 // Noise looks like harmonics, but the sums average it out; only above this is it treated alike.
 constexpr double harmless_noise = 0.015;
 // The harmonic fit needs more than a cycle to tell the offset from the harmonics.
@@ -95,7 +96,7 @@ void Watch::open(const Samples& samples, const Schedule& schedule, Pickup pickup
     verdict_ = {};
     timers_.reset();
     due_ = pickup.sample + (distorted_ ? guard_window_ : window_) - 1;
-    if (distorted_) gains_ = harmonic_gains(setup_, frequency_);
+    if (distortion_ > negligible_distortion) gains_ = harmonic_gains(setup_, frequency_);
 }
 
 // Looks a little further back if samples are missing just before the disturbance.
@@ -135,7 +136,7 @@ void Watch::step(const Samples& samples, const Schedule& schedule, Index k,
 Phasors Watch::estimate(const Samples& samples, const Schedule& schedule, Index k) {
     if (!guarded(k)) return tracker_.at(samples, schedule, k);
     const double frequency = schedule.tunings.at(k).frequency;
-    if ((age(k) - guard_window_) % setup_.cycles(guard_refresh_cycles) == 0) {
+    if (k - guard_sample_ >= setup_.cycles(guard_refresh_cycles)) {
         guard_ = fit_during_.measure(setup_, frequency, guard_window_, samples, k, 1)[1];
         guard_sample_ = k;
     }
@@ -152,6 +153,12 @@ void Watch::decide(const Phasors& now, const Phasors& before, Index k) {
     }
     verdict_ = judge(now, before, setup_.z1, k0_);
     if (k < due_) return;
+    if (!distorted_ && stage_ == Stage::judging && swamped(now)) {
+        distorted_ = true;
+        before_ = spectrum_before_[1];
+        due_ = pickup_.sample + guard_window_ - 1;
+        return;
+    }
     if (stage_ == Stage::looking_again)
         verdict_.fault = verdict_.fault && magnitudes_differ(now, before, setup_.z1, k0_);
     // A trip cannot be taken back, and nor can the verdict that led to it.
@@ -166,6 +173,14 @@ void Watch::decide(const Phasors& now, const Phasors& before, Index k) {
     due_ = k;
     fault_current_ = size(loop_of(now, verdict_.loop, k0_).i);
     publish();
+}
+
+// Behind a weak source the fault current is so small that even slight harmonics count.
+bool Watch::swamped(const Phasors& now) const {
+    const double drop = size(setup_.z1) * size(loop_of(now, verdict_.loop, k0_).i);
+    const double voltage = size(loop_of(before_, verdict_.loop, k0_).v);
+    return verdict_.fault && distortion_ > negligible_distortion &&
+           distortion_ * voltage > harmless_distortion * drop;
 }
 
 // Poles that switch one after another can look like a fault in the first window. If nothing has
@@ -229,7 +244,7 @@ void Watch::time_zones(const Snapshot& snapshot, Index k, const Results& results
         size(loop.i) > std::max(least_of_load * load, least_of_fault * fault_current_);
     Phasor z = allowed ? Phasor(results.z(verdict_.loop, k)) : not_a_number;
     double margin = 0.0;
-    if (allowed && distorted_ && setup_.algorithm == Algorithm::tracking) {
+    if (allowed && distortion_ > negligible_distortion && setup_.algorithm == Algorithm::tracking) {
         if (guarded(k))
             z = loop.v / loop.i;
         else

@@ -50,6 +50,7 @@ class Watch {
     Phasors estimate(const Samples& samples, const Schedule& schedule, Index k);
     void decide(const Phasors& now, const Phasors& before, Index k);
     bool withdrawn(const Snapshot& snapshot, Index k);
+    bool swamped(const Phasors& now) const;
     void publish();
     void collect(const Samples& samples, const Snapshot& snapshot, Index k);
     void time_zones(const Snapshot& snapshot, Index k, const Results& results, double frequency);

@@ -205,6 +205,7 @@ def test_whole_rows_are_kept_with_a_warning(read, config, data, rows, message):
         (CONFIG, "\n\n" + DATA.replace("20,8,", ""), "line 4: 3 field"),
         (CONFIG, DATA.replace("20", "1e999", 1), "line 2"),
         (CONFIG, "", "no whole sample"),
+        (CONFIG, DATA.replace(",", ";").replace("000", ".000"), '"1.000" is ambiguous'),
         (CONFIG, BINARY, "binary data"),
         (BINARY_CONFIG, DATA, "the data are text"),
         (CONFIG.replace("ASCII", "FLOAT32"), BINARY, "rows have 14 bytes"),

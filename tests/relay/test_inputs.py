@@ -106,6 +106,7 @@ def test_tables_as_users_save_them(file, text):
         (TABLE.replace("time", "time (h)"), "not a unit of time"),
         (TABLE.replace("time", "when"), "no header"),
         (TABLE[:20], "no samples"),
+        (TABLE.replace("\n", "\ns,V,A\n", 1), 'line 2: the unit "V" contradicts'),
     ],
 )
 def test_bad_tables_name_the_line(file, text, message):

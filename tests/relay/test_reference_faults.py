@@ -146,3 +146,23 @@ def test_the_real_fault_agrees_with_both_recorders(cli, shared, tmp_path):
     remote = ("--remote", record.with_stem("xtz"), "--remote-settings", "xtz.toml")
     both = cli("relay", record, "--settings", "ygz.toml", *remote, "--json").json
     assert both["distance_km"] == pytest.approx(52.27 - 31.5, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ORDINARY)
+def test_harmonics_that_come_with_the_fault_leave_the_distance(name):
+    record, truth = reference(name)
+    amplitude = np.abs(record.analog[:, :80]).max(axis=1, keepdims=True)
+    distorted = with_harmonics(
+        record, truth["frequency_hz"], amplitude * (record.time > truth["inception_s"])
+    )
+    assert gl.relay(distorted, LINE).distance_km == pytest.approx(truth["distance_km"], abs=2.0)
+
+
+@pytest.mark.parametrize("seed", [3, 11])
+def test_harmonics_in_a_weak_sources_small_currents(seed):
+    record, truth = reference("stress_cvt")
+    amplitude = np.abs(record.analog[:, :80]).max(axis=1, keepdims=True) * np.repeat(
+        [[0], [1]], 3, 0
+    )
+    event = gl.relay(with_harmonics(record, 50, amplitude, seed), LINE)
+    assert (event.zone, event.distance_km) == (None, pytest.approx(truth["distance_km"], abs=0.5))

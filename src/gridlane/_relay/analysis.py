@@ -66,7 +66,7 @@ def relay(
             "The record seems to start in a fault, or under 1.5 cycles before one: too early to "
             "detect it.",
         )
-    if remote is not None and (local := end_of(found, signals.nominal)):
+    if remote is not None and (local := end_of(found, settings, signals.nominal)):
         fields = with_remote_end(fields, local, far_found, far_signals.nominal, settings)
     fields["notes"] += tuple(signals.notes)
     return RelayEvent(

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from gridlane._core import relay as kernels
 from gridlane._relay.event import FAULT_TYPES, LOOPS
 from gridlane._relay.location import End, one_ended_km, two_ended_km
@@ -13,6 +15,7 @@ ALGORITHMS = ("tracking", "published", "tss", "youssef", "ranjbar-cory", "dft")
 _BEYOND_ENDS = 0.01  # of the line; the location's own error may put a fault this far outside
 _SNAPSHOTS = 13
 _NOTABLE_DISTORTION = 0.02
+_LASTING_HARMONIC = 0.03  # of the voltage; a clean fault's transients stay below it
 
 Fields = dict[str, Any]  #: of a RelayEvent
 
@@ -29,13 +32,25 @@ def make_kernel(
     return kernels.Relay(rate, nominal, z1, z0, zones, ALGORITHMS.index(algorithm))
 
 
-def end_of(found: kernels.Findings, nominal: float) -> End | None:
+def end_of(found: kernels.Findings, settings: RelaySettings, nominal: float) -> End | None:
     """The phasors to locate with, if the fault is ahead and enough of it was recorded."""
     snapshots = found.snapshots()
     if not (found.fault and found.forward and len(snapshots)):
         return None
     during, before = snapshots[:, 0], snapshots[:, 1]
+    if _brings_harmonics(found, settings):
+        during, before = found.spectra()[:2, 1], found.spectra()[:2, 0]
     return End(during, during - before, found.frequency, nominal, found.reversed_order)
+
+
+def _brings_harmonics(found: kernels.Findings, settings: RelaySettings) -> bool:
+    """Whether a second harmonic came with the fault and stayed, which spoils tracking's phasors."""
+    spectra = np.abs(found.spectra()[:2])
+    if len(spectra) < 2 or found.distortion > _NOTABLE_DISTORTION:
+        return False
+    second = spectra[:, 2, :3] + abs(line_impedances(settings)[0]) * spectra[:, 2, 3:]
+    lasting = second.max(axis=1).min() > _LASTING_HARMONIC * spectra[0, 0, :3].max()
+    return bool(lasting) and not _saturated(found)
 
 
 def describe(
@@ -53,7 +68,7 @@ def describe(
         )
     if not found.fault:
         return {"notes": tuple(notes)}
-    end = end_of(found, nominal)
+    end = end_of(found, settings, nominal)
     distance = one_ended_km(settings, end, found.loop) if end else None
     fields: Fields = {
         "fault_type": FAULT_TYPES[found.type],
@@ -93,7 +108,7 @@ def _remarks(found: kernels.Findings, end: End | None, fields: Fields) -> list[s
         f"Harmonics of {found.distortion:.1%} before the fault made the relay more careful, and "
         "so slower.": found.distortion > _NOTABLE_DISTORTION,
         "Fewer than 1.75 cycles of the fault are complete, so the distance is less certain.": (
-            end and len(end.during) < _SNAPSHOTS
+            end and len(found.snapshots()) < _SNAPSHOTS
         ),
         "Too little of the fault is recorded to locate it.": found.forward and not end,
         "No place on or near the line fits this end's phasors.": (
@@ -107,7 +122,7 @@ def with_remote_end(
     fields: Fields, local: End, remote: kernels.Findings, nominal: float, settings: RelaySettings
 ) -> Fields:
     """The fields of a forward fault, with what the other end's findings add."""
-    notes, far = list(fields["notes"]), end_of(remote, nominal)
+    notes, far = list(fields["notes"]), end_of(remote, settings, nominal)
     if remote.fault and not remote.forward:
         notes.append(
             "The remote end sees the fault behind it: it is off the line, or that end's currents "

@@ -16,6 +16,7 @@ _TIME_NAMES = ("time", "t", "seconds")
 _TIME_UNITS = UNITS["time"] | {"": 1.0, "sec": 1.0, "seconds": 1.0, "µs": 1e-6, "μs": 1e-6}
 _COUNTER_NAMES = ("", "n", "no", "nr", "sample", "index", "row")
 _NO_VALUE = frozenset(("nan", "na", "n/a", "#n/a", "null"))
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
 # A bare A or V after the name is as likely to be a phase, as in "V_A"; so the name must be longer.
 _SUFFIXED = re.compile(r"(.{2,})[_ /]([km]?[va])|(time|t)[_ /]([mnuµμ]?s|sec)", re.IGNORECASE)
@@ -45,7 +46,7 @@ def read_samples(
         raise InputError(f"{table.path}: there must be one time column, not {len(clocks)}.")
     [clock] = clocks
     if len(table) and table.text(clock)[0].strip("()[]").lower() in _TIME_UNITS.keys() - {""}:
-        units = [cells[0].strip("()[]") for cells in table.columns]
+        units = _units_in_first_row(table, units)
         columns = [cells[1:] for cells in table.columns]
         table = dataclasses.replace(table, columns=columns, lines=table.lines[1:])
     if not len(table):
@@ -71,13 +72,23 @@ def read_samples(
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    cell = cell[:200]
+    cell = cell[:200].translate(_WIDE_BRACKETS)
     match = _BRACKETED.fullmatch(cell) or _SUFFIXED.fullmatch(cell)
     if not match:
         return cell, ""
     name, unit = [group.strip(" _") for group in match.groups() if group is not None]
     is_phase = unit.upper() == "A" and name.lower() in ("v", "u", "i", "voltage", "current")
     return (cell, "") if is_phase or unit.upper() in ("B", "C") else (name, unit)
+
+
+def _units_in_first_row(table: UserTable, in_header: list[str]) -> list[str]:
+    below = [cells[0].strip("()[]") for cells in table.columns]
+    for name, first, second in zip(table.header, in_header, below, strict=True):
+        if first and second and first.lower() != second.lower():
+            raise InputError(
+                f"{table.place(0)}: the unit {quoted(second)} contradicts {quoted(name)}."
+            )
+    return [first or second for first, second in zip(in_header, below, strict=True)]
 
 
 def _is_header(keys: list[str]) -> bool:

@@ -18,6 +18,7 @@ _END_MARKS = b"\x1a\0"
 _BLANK = b" \t\r\n" + _END_MARKS
 _MOST_TITLE_LINES = 20
 _LINE = re.compile(rb"[^\r\n]*")
+_THOUSANDS = re.compile(rb"[1-9][0-9]{0,2}(\.[0-9]{3})+")
 _LINE_END = re.compile(rb"\r*\n|\r")
 
 Columns = tuple[Floats, Floats, Bools]
@@ -103,6 +104,8 @@ def _read_text(section: Section, config: Config, threads: int) -> Columns:
     section = _below_titles(_as_ascii(section))
     head = _line_at(section, section.start)
     delimiter = ";" if b";" in head else "\t" if b"\t" in head.strip() and _tabbed(head) else ","
+    if delimiter == ";":
+        _require_no_thousands(section)
     line_end = "\n" if section.data.find(b"\n", section.start, section.end) >= 0 else "\r"
     end = _end_of_whole_rows(section, config, delimiter, line_end)
     return kernels.text(
@@ -121,6 +124,17 @@ def _read_text(section: Section, config: Config, threads: int) -> Columns:
 def _tabbed(line: bytes) -> bool:
     """Whether tabs part the fields, and are not just padding beside commas."""
     return b"," not in line.strip().split(b"\t")[0] and b"\t," not in line
+
+
+def _require_no_thousands(section: Section) -> None:
+    """A spreadsheet that writes semicolons may also write 43.831 for 43831."""
+    head = section.data[section.start : min(section.start + 4096, section.end)]
+    long = [cell for cell in re.findall(rb"[0-9.]+", head)[:-1] if len(cell) > 3]
+    if long and all(_THOUSANDS.fullmatch(cell) for cell in long):
+        raise InputError(
+            f"{section.where}: {quoted(long[0].decode())} is ambiguous: its point may mark "
+            "decimals or thousands. Save the data without thousands separators."
+        )
 
 
 def _as_ascii(section: Section) -> Section:

@@ -87,7 +87,7 @@ def prepare_search(generations):
 
 def test_search_on_1354_buses(tenfold):
     peaks = tenfold(
-        "plan_var, 50 candidates on case1354pegase, generations", prepare_search, 3, rounds=1
+        "plan_var, 50 candidates on case1354pegase, generations", prepare_search, 2, rounds=1
     )
     assert all(peak is None or peak < 1e9 for peak in peaks)
 
@@ -106,10 +106,10 @@ class Metered(Executor):
 
 def test_two_workers_beside_two_threads(versus, show_table):
     distributed = pytest.importorskip("distributed")
-    network = pegase().network
-    every = pegase(outages="all", banks={"buses": network.bus[:1], "size_mvar": 1}).outages
-    study = pegase(outages=[str(outage) for outage in every[:: len(every) // 40][:40]])
-    banks = np.random.default_rng(0).integers(0, 3, (32, 50))
+    banks = {"buses": pegase().buses, "size_mvar": 20}
+    every = pegase(outages="all", banks=banks).outages
+    study = pegase(banks=banks, outages=[str(outage) for outage in every[:: len(every) // 23][:23]])
+    banks = np.random.default_rng(0).integers(0, 3, (16, 50))
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(host="127.0.0.1", scheduler_port=0, **options) as cluster,

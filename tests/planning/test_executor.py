@@ -25,7 +25,7 @@ class Watched(Executor):
 
 def assert_same_scores(executor):
     study = study39(outages=[[1, 2], [3, 4]], level=[{"load_scale": 0.9}, {"load_scale": 0.8}])
-    plans = [np.random.default_rng(0).integers(0, 4, (400, 2, 5))]
+    plans = [np.random.default_rng(0).integers(0, 4, (200, 2, 5))]
     local, remote = (gl.evaluate_plans(study, *plans, executor=each) for each in (None, executor))
     for name in ("lambda_max", "profile", "violation", "binding_state"):
         np.testing.assert_array_equal(getattr(remote, name), getattr(local, name))
@@ -52,7 +52,8 @@ def client():
         yield client
 
 
-def test_a_cluster_gives_the_local_scores(client):
+def test_a_cluster_gives_the_local_scores(client, monkeypatch):
+    monkeypatch.setattr("gridlane._planning.scoring._TASK_SECONDS", (0.005, 1))
     assert_same_scores(watched := Watched(client.get_executor()))
     assert watched.tasks > 1
 

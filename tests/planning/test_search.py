@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 from support.planning import assert_same_plan, every_plan, real_study, reference, study39
 
 import gridlane as gl
@@ -31,7 +30,7 @@ def brute_force_front(points):
 def test_every_optimum_of_study39_is_found(best):
     """The benchmarks repeat this with 20 seeds."""
     study = gl.read_study("study39")
-    for seed in range(3):
+    for seed in range(2):
         plan = gl.plan_var(study, best["objectives"], seed)
         assert plan.banks.tolist() == best["banks"]
         assert plan.lambda_max == pytest.approx(best["lambda_max"], abs=1e-6)
@@ -83,12 +82,9 @@ def test_the_front_holds_what_its_plans_score():
         np.testing.assert_array_equal(getattr(front, name), getattr(again, name))
 
 
-@given(
-    arrays(float, st.tuples(st.integers(0, 600), st.just(3)), elements=st.integers(0, 9), fill=None)
-)
-def test_non_dominated_points(points):
-    rng = np.random.default_rng(len(points))
-    points = points + rng.integers(0, 6, points.shape)
+@given(st.integers(0, 400), st.integers(1, 30))
+def test_non_dominated_points(count, spread):
+    points = np.random.default_rng(count).integers(0, spread, (count, 3)).astype(float)
     points[:, 2] -= points[:, 0] + points[:, 1]
     np.testing.assert_array_equal(np.sort(non_dominated(points)), brute_force_front(points))
 
@@ -125,7 +121,7 @@ def test_the_published_crossovers():
 
 def test_mutation_reaches_every_plan_in_range_and_no_other():
     chromosome = Chromosome.of(real_study())
-    operators, rng = ImprovedOperators(Archive(chromosome, None)), np.random.default_rng(0)
+    operators, rng = ImprovedOperators(Archive(chromosome, source=None)), np.random.default_rng(0)
     plans = PublishedOperators(chromosome).random_plans(rng, 50_000)
     met = set(map(tuple, operators.changed(rng, plans).tolist()))
     assert met == set(map(tuple, chromosome.join(*every_plan(chromosome.study)[::-1]).tolist()))

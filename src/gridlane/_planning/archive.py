@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable
+from itertools import repeat
 
 import numpy as np
 
 from gridlane._arrays import Bools, Floats, Ints
 from gridlane._planning.chromosome import Chromosome, Genes
-from gridlane._planning.scoring import Scores
+from gridlane._planning.scoring import Scores, rough_seconds
 
 STABILITY, PROFILE, COST = range(3)  # the columns of `Archive.values`
 
@@ -15,7 +16,7 @@ STABILITY, PROFILE, COST = range(3)  # the columns of `Archive.values`
 _MARGIN_DECIMALS, _PROFILE_DECIMALS = 7, 10
 # A long batch is scored in slices, so that Ctrl-C and checkpoints lose little of it.
 _SLICE_SECONDS = 10.0
-_FIRST_SLICE_WORK = 2_000_000  # buses times states times plans
+_LEAST_SLICE = 8  # plans; they fill the lanes
 
 
 class Archive:
@@ -40,15 +41,19 @@ class Archive:
         self.ideal: Floats = np.full(3, np.inf)
         self._rows: dict[int, int] = {}
         study = chromosome.study
-        self._slice = max(_FIRST_SLICE_WORK // (study.network.bus.size * len(study.states)), 8)
+        self._slice = max(
+            int(_SLICE_SECONDS / rough_seconds(study) / len(study.states)), _LEAST_SLICE
+        )
 
     @property
     def breach(self) -> Floats:
         return self.scores[:, 0]
 
-    def holds(self, genes: Genes) -> Bools:
+    def holds(self, genes: Genes, *, with_margin: bool) -> Bools:
+        """Which plans have been scored; `with_margin`, only if nothing is left to compute."""
         keys = self.chromosome.keys(genes)
-        return np.fromiter(map(self._rows.__contains__, keys), bool, len(keys))
+        rows = np.fromiter(map(self._rows.get, keys, repeat(-1)), np.int64, len(keys))
+        return (rows >= 0) & self.complete[rows] if with_margin else rows >= 0
 
     def score(self, genes: Genes, margin: Bools | bool) -> Ints:
         """The rows of these plans, after scoring what is missing, with margins where asked."""
@@ -63,7 +68,9 @@ class Archive:
             part, flags = pending[:size], wanted[:size]
             self._record(part, self.source(self.genes[part], flags), flags)
             rate = part.size / max(time.perf_counter() - started, 1e-6)
-            self._slice = max(min(int(rate * _SLICE_SECONDS), max(size, 8 * part.size)), 8)
+            self._slice = max(
+                min(int(rate * _SLICE_SECONDS), max(size, 8 * part.size)), _LEAST_SLICE
+            )
             pending, wanted = pending[size:], wanted[size:]
             self.after_slice()
         return rows

@@ -12,15 +12,15 @@ _REPAIRS = 3  # plans that have lost a site, and are tried for feasibility again
 
 
 class Descent:
-    """Steepest descent through ever wider neighbourhoods."""
+    """Steepest descent through ever wider neighbourhoods, until the archive has `limit` plans."""
 
-    def __init__(self, neighbours: Neighbours) -> None:
-        self.neighbours, self.chromosome = neighbours, neighbours.chromosome
+    def __init__(self, neighbours: Neighbours, limit: int) -> None:
+        self.neighbours, self.chromosome, self.limit = neighbours, neighbours.chromosome, limit
 
-    def run(self, goal: Goal, row: int) -> int:
-        """The row at which the descent from `row` ends."""
+    def run(self, goal: Goal, row: int) -> None:
+        """Descend from `row`. What is found stays in the archive."""
         archive, width = goal.archive, 0
-        while width < len(self.neighbours.kinds):
+        while width < len(self.neighbours.kinds) and archive.count < self.limit:
             plan = archive.genes[row].copy()
             rows = self._ranked(goal, row, self.neighbours.kinds[width](plan))
             better = rows[: np.flatnonzero(rows == row)[0]]
@@ -29,7 +29,6 @@ class Descent:
             row, width = int(rows[0]), 0 if better.size else width + 1
             if isinstance(goal, Undercut) and archive.breach[row] == 0:
                 break
-        return row
 
     def shed_sites(self, goal: Goal) -> None:
         """Lower the cost by giving up a site or a ULTC, and mending the voltages with the rest."""

@@ -1,5 +1,7 @@
 """Crossover and mutation of plans."""
 
+from functools import partial
+
 import numpy as np
 
 from gridlane._arrays import Bools, Floats
@@ -63,9 +65,9 @@ class PublishedOperators:
 class ImprovedOperators(PublishedOperators):
     """Mutations that know of sites, and that are repeated until a child is new."""
 
-    def __init__(self, archive: Archive) -> None:
+    def __init__(self, archive: Archive, *, with_margin: bool = False) -> None:
         super().__init__(archive.chromosome)
-        self.archive = archive
+        self._is_known = partial(archive.holds, with_margin=with_margin)
 
     def random_plans(self, rng: Rng, count: int) -> Genes:
         """From nearly empty to full, and half of them with capacitors alone; the first is empty."""
@@ -79,7 +81,7 @@ class ImprovedOperators(PublishedOperators):
     def mutate(self, rng: Rng, children: Genes) -> Genes:
         """Mutate by chance, and whatever has been scored before. The first new mutant is kept."""
         by_chance = rng.random(len(children)) < self.chromosome.study.mutation
-        stale = np.flatnonzero(by_chance | self.archive.holds(children))
+        stale = np.flatnonzero(by_chance | self._is_known(children))
         for _ in range(_ROUNDS):
             mutants = self.changed(rng, children[stale].repeat(_MUTANTS, axis=0))
             children[stale], seen = self._first_new(mutants)
@@ -98,7 +100,7 @@ class ImprovedOperators(PublishedOperators):
 
     def _first_new(self, tries: Genes) -> tuple[Genes, Bools]:
         """Of each child's tries the first that has not been scored, and whether all have been."""
-        seen = self.archive.holds(tries).reshape(-1, _MUTANTS)
+        seen = self._is_known(tries).reshape(-1, _MUTANTS)
         return tries[_MUTANTS * np.arange(len(seen)) + seen.argmin(axis=1)], seen.all(axis=1)
 
     def changed(self, rng: Rng, plans: Genes) -> Genes:

@@ -1,5 +1,6 @@
 """Scores of plans over all operating states, from the power-flow kernel here or on an executor."""
 
+import math
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -10,16 +11,13 @@ import numpy as np
 from gridlane._arrays import Bools, Floats, Ints
 from gridlane._grid.variants import VariantSolver
 from gridlane._planning.chromosome import Chromosome, Genes
+from gridlane._planning.study import Study
 from gridlane._scale import run_pieces
 
 #: What a state without a power flow adds to a plan's breach: more than any sum of voltages.
 NO_FLOW = 1e9
 
-# Work is counted in buses times problems, and a power flow alone as this share of a margin.
-_FLOW_SHARE = 0.15
-# A task takes from some 50 ms, which hides a scheduler's overhead, to a few seconds.
-_LEAST_TASK_WORK = 40_000
-_MOST_TASK_WORK = 2_000_000
+_TASK_SECONDS = 0.5, 5.0  # the least hides a scheduler's overhead, and the lanes that end idle
 _TASKS_WANTED = 256  # enough for a large cluster; one task cannot be shared between workers
 _LANES = 8
 # Bounds on the memory for the kernel's input, and for the results of all states.
@@ -45,6 +43,12 @@ class Problems(NamedTuple):
     outage: Ints | None
     margin: Bools | bool
     skip_violating: bool = False
+
+
+def rough_seconds(study: Study, margin_share: float = 1.0) -> float:
+    """One problem on one core, to size pieces of work. A larger network meets more limits."""
+    buses = study.network.bus.size
+    return 5e-7 * buses + margin_share * 1.5e-7 * math.pow(buses, 1.55)
 
 
 def solve_problems(shared: tuple[VariantSolver, int | None], problems: Problems) -> Floats:
@@ -147,8 +151,10 @@ class Scorer:
         study = self.chromosome.study
         step = _NUMBERS_PER_CALL // (study.buses.size + len(study.ultcs) + 8)
         if self.executor is not None:
-            work = study.network.bus.size * max(float(np.mean(margin)), _FLOW_SHARE)
-            task = np.clip(problems * work / _TASKS_WANTED, _LEAST_TASK_WORK, _MOST_TASK_WORK)
-            step = min(step, _LANES * int(np.ceil(task / work / _LANES)))
+            each = rough_seconds(study, float(np.mean(margin)))
+            task = np.clip(problems * each / _TASKS_WANTED, *_TASK_SECONDS)
+            # Tasks of one size, in a number that a few workers can share evenly.
+            tasks = 2 ** max(round(math.log2(problems * each / task)), 0)
+            step = min(step, _LANES * math.ceil(problems / tasks / _LANES))
         for start in range(0, problems, step):
             yield slice(start, min(start + step, problems))

@@ -12,6 +12,7 @@ from gridlane._planning.descent import Descent
 from gridlane._planning.goals import Goal, Undercut
 from gridlane._planning.neighbours import Neighbours
 from gridlane._planning.operators import ImprovedOperators, PublishedOperators
+from gridlane._planning.scoring import rough_seconds
 
 # Generations are cut short where they would score more than this share of all plans, unless the
 # plans are so few that scoring them all costs nothing.
@@ -20,6 +21,9 @@ _FEW_PLANS = 5000
 _FRONT_BATCH = 256, 640  # plans: the fewest and the most; between them, 16 batches
 _FRONT_EFFORT = 2  # as many plans as so many islands score
 _LEAST_NEIGHBOURS = 700
+# A descent may score twice the plans of an island, or more if that takes little time. The time is
+# from a formula and never from a clock, or results would vary.
+_DESCENT_SECONDS, _LEAST_DESCENT = 4.0, 64
 
 
 class PublishedSearch:
@@ -78,14 +82,12 @@ class ImprovedSearch:
 
     def run(self, rng: np.random.Generator, advance: Callable[[], object]) -> int:
         """The row of the chosen plan."""
-        most = max(self.effort // 3, _LEAST_NEIGHBOURS)
-        descent = Descent(Neighbours(self.archive.chromosome, most, rng))
         self._evolve(rng, advance)
-        ends = [self._descend(descent, goal, None, advance) for goal in self.goals]
+        ends = [self._descend(goal, None, rng, advance) for goal in self.goals]
         front.add_margins(self.archive)
         self._fill_front(rng, advance)
         for goal, end in zip(self.goals, ends, strict=True):
-            self._descend(descent, goal, end, advance)
+            self._descend(goal, end, rng, advance)
         return self.goal.best()
 
     def _evolve(self, rng: np.random.Generator, advance: Callable[[], object]) -> None:
@@ -114,9 +116,19 @@ class ImprovedSearch:
         return distinct
 
     def _descend(
-        self, descent: Descent, goal: Goal, last_end: int | None, advance: Callable[[], object]
+        self,
+        goal: Goal,
+        last_end: int | None,
+        rng: np.random.Generator,
+        advance: Callable[[], object],
     ) -> int:
+        """The goal's best row after a descent, unless the last one ended there."""
         if (start := goal.best()) != last_end:
+            each = rough_seconds(self.study, goal.needs_margin) * len(self.study.states)
+            allowed = max(2 * self.effort, int(_DESCENT_SECONDS / each), _LEAST_DESCENT)
+            most = min(max(self.effort // 3, _LEAST_NEIGHBOURS), allowed // 2)
+            neighbours = Neighbours(self.archive.chromosome, most, rng)
+            descent = Descent(neighbours, self.archive.count + allowed)
             descent.run(goal, start)
             if goal.columns == [COST]:
                 descent.shed_sites(goal)
@@ -125,13 +137,13 @@ class ImprovedSearch:
 
     def _fill_front(self, rng: np.random.Generator, advance: Callable[[], object]) -> None:
         """Breed from the front where it is thin."""
-        archive = self.archive
+        archive, operators = self.archive, ImprovedOperators(self.archive, with_margin=True)
         rows = front.front_rows(archive)
         for _ in range(self.front_batches):
             if rows.size:
                 chances = front.sparseness(archive.values[rows])
                 mothers = archive.genes[rng.choice(rows, self.front_batch, p=chances)]
-                children = self.operators.grafted(rng, mothers, archive.genes[rows])
+                children = operators.grafted(rng, mothers, archive.genes[rows])
                 rows = front.front_rows(archive, np.append(rows, archive.score(children, True)))
             advance()
 

@@ -120,7 +120,7 @@ def test_two_workers_beside_two_threads(versus, show_table):
         with distributed.get_task_stream(client) as stream:
             gl.evaluate_plans(study, banks, executor=metered)
         remote, local = versus(
-            f"evaluate_plans, case1354pegase, {len(banks)} plans × {len(study.states)} states, on two Dask workers",
+            f"{len(banks)} plans × {len(study.states)} states of case1354pegase, two Dask workers",
             lambda: gl.evaluate_plans(study, banks, executor=executor),
             "two local threads",
             lambda: gl.evaluate_plans(study, banks, threads=2),

@@ -72,7 +72,10 @@ def assert_resumes(path, uninterrupted, scored):
     saved = len(np.load(path, allow_pickle=False)["genes"])
     assert 0 < saved < uninterrupted.evaluations
     assert_same_plan(gl.plan_var(gl.read_study(KEYS), checkpoint=path), uninterrupted)
-    assert sum(scored) < uninterrupted.evaluations - saved // 2
+    on_resuming = sum(scored)
+    scored.clear()
+    gl.plan_var(gl.read_study(KEYS))
+    assert on_resuming <= sum(scored) - saved
     assert sorted(os.listdir(path.parent)) == ["run.ckpt", "study.json"]
 
 

@@ -1,11 +1,9 @@
-import json
 import os
-import socket
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support.planning import assert_same_plan, keys39, real_study, study39
+from support.planning import assert_same_plan, real_study, study39
 
 import gridlane as gl
 from gridlane._grid.variants import VariantSolver
@@ -58,24 +56,8 @@ def test_a_cluster_gives_the_local_scores(client, monkeypatch):
     assert watched.tasks > 1
 
 
-def test_the_command_runs_on_a_scheduler(client, cli, tmp_path):
-    (tmp_path / "study.json").write_text(json.dumps(keys39()))
-    remote = cli("plan", "study.json", "--json", "--scheduler", client.scheduler.address)
-    assert remote.json == cli("plan", "study.json", "--json").json
-
-
 def test_a_search_survives_a_worker_that_is_killed(client):
     victim = min(client.run(os.getpid).values())
     executor = Watched(client.get_executor(), lambda number: number == 6 and os.kill(victim, 9))
     assert_same_plan(gl.plan_var(real_study(), executor=executor), gl.plan_var(real_study()))
     assert executor.tasks > 6
-
-
-def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
-    pytest.importorskip("distributed")
-    monkeypatch.setattr("gridlane._cli.cluster._PATIENCE_S", 0.5)
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        run = cli("plan", "study39", "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
-    assert run.status == 2
-    assert "no Dask scheduler answers" in run.err

@@ -39,8 +39,8 @@ def _staircase(rows: Ints, x: Floats, y: Floats) -> Ints:
 def front_rows(archive: Archive, among: Ints | None = None) -> Ints:
     """The front of the feasible plans that have a margin, cheapest first."""
     rows = np.arange(archive.count) if among is None else among
-    rows = rows[np.isfinite(archive.values[rows, STABILITY])]
-    return rows[non_dominated(archive.values[rows])]
+    known: Ints = rows[np.isfinite(archive.values[rows, STABILITY])]
+    return known[non_dominated(archive.values[known])]
 
 
 def add_margins(archive: Archive) -> None:

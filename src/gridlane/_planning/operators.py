@@ -101,7 +101,8 @@ class ImprovedOperators(PublishedOperators):
     def _first_new(self, tries: Genes) -> tuple[Genes, Bools]:
         """Of each child's tries the first that has not been scored, and whether all have been."""
         seen = self._is_known(tries).reshape(-1, _MUTANTS)
-        return tries[_MUTANTS * np.arange(len(seen)) + seen.argmin(axis=1)], seen.all(axis=1)
+        first = _MUTANTS * np.arange(len(seen)) + seen.argmin(axis=1)
+        return tries[first], seen.ravel()[first]
 
     def changed(self, rng: Rng, plans: Genes) -> Genes:
         """One change each: a new count or one bank more or less; a site closed or moved; a ULTC."""

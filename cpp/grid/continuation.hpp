@@ -5,10 +5,11 @@
 //
 // Each pass yields both a correction and a tangent, so the last correction of a point and the
 // prediction of the next cost one factorisation together. A hasty walk also accepts points that are
-// only near the curve, and is exact where it matters, at the end.
+// only near the curve, leaps past crowds of limits, and is exact where it matters, at the end.
 #pragma once
 
 #include "grid/curve_walk.hpp"
+#include "grid/leap.hpp"
 
 namespace gridlane::GRIDLANE_ISA {
 
@@ -29,15 +30,20 @@ class Continuation : public CurveWalk<Real> {
         if (last_.sign == 0.0) {
             last_.sign = survey.sign;
             reach_ = this->task().options.longest_step;
+            leap_reach_ = this->task().options.hasty ? reach_ : 0.0;
         }
         drift_ += survey.correction;
         if (++corrections_ > most_corrections || !(drift_ < max(length_, least_drift)))
             return retreat();
+        if (aim_.stage == Stage::leaping) return land_leap(survey);
         if (survey.correction > needed_accuracy(survey)) return {1.0, survey.shift};
         return aim_.stage == Stage::switched ? land_switched(survey) : land(survey);
     }
 
     void after_move() {
+        if (aim_.stage == Stage::leaping && !switch_leapt_generators(*this->pass_, this->at_) &&
+            redirections_ > 0)
+            retreat();
         if (returning_) this->pass_->return_to_anchor(this->at_);
         if (switching_) this->set_mode(aim_.event.control, aim_.mode());
         returning_ = switching_ = false;
@@ -56,7 +62,7 @@ class Continuation : public CurveWalk<Real> {
     static constexpr double clear_step = 1e-3;
 
     // An event is approached in its old mode, and left in the new one.
-    enum class Stage { plain, approaching, switched };
+    enum class Stage { plain, approaching, switched, leaping };
 
     struct Aim {
         Stage stage = Stage::plain;
@@ -139,6 +145,18 @@ class Continuation : public CurveWalk<Real> {
         return step(survey, 0.0);
     }
 
+    Move land_leap(const Survey& survey) {
+        if (has_turned(survey)) return retreat();
+        if (survey.correction > rough) return {1.0, survey.shift};
+        if (has_passed_event(survey) || survey.stray > stray_allowance) {
+            ++redirections_;
+            return {1.0, survey.shift};
+        }
+        aim_.stage = Stage::plain;
+        last_.parameter = none;
+        return go_on(survey, false);
+    }
+
     // Accepts the point and predicts the next. From either side of a fold, z leads towards it.
     Move go_on(const Survey& survey, bool beyond) {
         const Anchor here{aim_, last_, this->recorded_};
@@ -155,14 +173,9 @@ class Continuation : public CurveWalk<Real> {
         else if (!is_anchor_)
             reach_ = min(2.0 * reach_, this->task().options.longest_step);
         double change = min(reach_ / survey.tangent, to_fold);
-        if (survey.event_step < change) {
-            if (beyond) return retreat();
-            change = survey.event_step;
-            aim_at_next_event(survey);
-        } else {
-            if (!(change < infinity)) return this->finish(grid::Ending::unbounded);
-            aim_ = {Stage::plain, last_.parameter, last_.value + change * last_.slope, {}};
-        }
+        if (beyond && survey.event_step < change) return retreat();
+        change = aim_ahead(survey, change);
+        if (!(change < infinity)) return this->finish(grid::Ending::unbounded);
         Move move = step(survey, change);
         redirections_ = 0;
         careful_ = false;
@@ -205,11 +218,22 @@ class Continuation : public CurveWalk<Real> {
         return this->finish(doubtful_ ? grid::Ending::lost : grid::Ending::fold, lambda_max);
     }
 
-    // Skipping the approach saves a pass for most events.
-    void aim_at_next_event(const Survey& survey) {
+    // Aims at the end of a step along z of at most `longest`, and returns that step.
+    double aim_ahead(const Survey& survey, double longest) {
+        const auto aim_along = [&](Stage stage, double change) {
+            aim_ = {stage, last_.parameter, last_.value + change * last_.slope, {}};
+            return change;
+        };
+        if (!(survey.event_step < longest)) return aim_along(Stage::plain, longest);
+        const double widest = min(longest, leap_reach_ / survey.tangent);
+        if (leap_reach_ > 0.0 && survey.event_step < widest && widest < infinity)
+            if (const double leap = plan_leap(*this->pass_, this->at_, survey.shift, widest))
+                return aim_along(Stage::leaping, leap);
+        // Skipping the approach saves a pass for most events.
         const Event event = this->next_event(survey);
         switching_ = !is_anchor_ && !this->may_hide_fold(event);
         aim_at(event, switching_ ? Stage::switched : Stage::approaching);
+        return survey.event_step;
     }
 
     // In either mode the event is the point with the control at its limit and the bus at its set
@@ -233,7 +257,10 @@ class Continuation : public CurveWalk<Real> {
     }
 
     Move retreat() {
-        reach_ = 0.4 * min(reach_, max(anchor_.length, exact));
+        if (aim_.stage == Stage::leaping)
+            leap_reach_ = anchor_.length > clear_step ? 0.4 * anchor_.length : 0.0;
+        else
+            reach_ = 0.4 * min(reach_, max(anchor_.length, exact));
         if (reach_ < shortest_reach || anchor_.last.sign == 0.0)
             return this->finish(grid::Ending::lost);
         aim_ = anchor_.aim;
@@ -251,7 +278,8 @@ class Continuation : public CurveWalk<Real> {
     Point last_;
     Anchor anchor_;
     double reach_ = 0.0, length_ = 0.0;  // the size that a step may have, and that of the last
-    double drift_ = 0.0;                 // the corrections since then, summed
+    double leap_reach_ = 0.0;
+    double drift_ = 0.0;  // the corrections since then, summed
     int corrections_ = 0, redirections_ = 0;
     bool is_anchor_ = true;  // the point in hand is the start, or an anchor that was returned to
     bool careful_ = false, doubtful_ = false;

@@ -143,6 +143,8 @@ class Linearisation {
                 stride.apply(points.loading, Real{}, broadcast<Real>(1.0), &anchor_loading_);
     }
 
+    Mode* anchor_modes(int at) { return anchor_modes_.data() + at * grid_.control_count(); }
+
     void return_to_anchor(int at) {
         for (int i = 0; i < grid_.size(); ++i) {
             set_lane(points.buses[i].angle, at, lane(anchor_[i].first, at));
@@ -285,8 +287,6 @@ class Linearisation {
         }
         return first;
     }
-
-    Mode* anchor_modes(int at) { return anchor_modes_.data() + at * grid_.control_count(); }
 
     void copy_modes(const Mode* from, Mode* to) const {
         for (int k = 0, count = grid_.control_count(); k < count; ++k) to[k] = from[k];

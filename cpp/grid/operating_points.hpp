@@ -34,6 +34,12 @@ struct ControlLanes {
     Real low, high;
 };
 
+// How far a watched quantity is out of bounds (positive if it is), and on which side.
+struct Violation {
+    double size;
+    bool high;
+};
+
 template <class Real>
 class OperatingPoints {
   public:
@@ -92,6 +98,18 @@ class OperatingPoints {
         set_lane(free[control.bus], at, mode == Mode::regulating ? 0.0 : 1.0);
         set_lane(controls[k].low, at, low);
         set_lane(controls[k].high, at, high);
+    }
+
+    Violation violation(int at, int k) const {
+        // What is within the accuracy of a solution, in pu.
+        constexpr double q_allowance = 5e-8, vm_allowance = 1e-9;
+        const bool regulates = modes(at)[k] == Mode::regulating;
+        const double value =
+            lane(regulates ? controls[k].value : buses[grid.controls[k].bus].vm, at);
+        const double above = value - lane(controls[k].high, at);
+        const double below = lane(controls[k].low, at) - value;
+        const bool is_power = regulates && k < grid.generator_controls;
+        return {max(above, below) - (is_power ? q_allowance : vm_allowance), above > below};
     }
 
     // The mode that control k enters when its watched quantity passes its high or low bound.

@@ -89,8 +89,6 @@ class PowerFlow {
     static constexpr double close_step = 0.05;
     static constexpr int hasty_rounds = 6;
     static constexpr int longest_wait = 8;  // iterations: there may be no solution without the taps
-    // Violations that are within the accuracy of a solution, in pu.
-    static constexpr double q_allowance = 5e-8, vm_allowance = 1e-9;
     // A ratio that ends up within range may overshoot by so much on the way.
     static constexpr double ratio_overrun = 0.02;
 
@@ -99,11 +97,6 @@ class PowerFlow {
     // round, that is where a real one ends up.
     enum class Switching { all_at_once, one_at_a_time, taps_across };
 
-    struct Violation {
-        double size;
-        bool high;
-    };
-
     Mode mode(int k) const { return points_->modes(at_)[k]; }
 
     bool is_hasty() const {
@@ -111,16 +104,7 @@ class PowerFlow {
                switching_ == Switching::all_at_once;
     }
 
-    Violation violation(int k) const {
-        const ControlLanes<Real>& control = points_->controls[k];
-        const bool regulates = mode(k) == Mode::regulating;
-        const Real& vm = points_->buses[points_->grid.controls[k].bus].vm;
-        const double value = lane(regulates ? control.value : vm, at_);
-        const double above = value - lane(control.high, at_),
-                     below = lane(control.low, at_) - value;
-        const double allowance = regulates && k < first_tap_ ? q_allowance : vm_allowance;
-        return {max(above, below) - allowance, above > below};
-    }
+    Violation violation(int k) const { return points_->violation(at_, k); }
 
     bool engage_taps() {
         bool engaged = false;

@@ -46,11 +46,7 @@ class Equations {
 
     template <class Sink>
     Residual<Real> evaluate(Sink sink) {
-        for (int i = 0; i < grid_.size(); ++i) {
-            const BusLanes<Real>& bus = points_.buses[i];
-            const Complex<Real> unit = unit_phasor(bus.angle);
-            voltage_[i] = {unit.re * bus.vm, unit.im * bus.vm};
-        }
+        find_phasors();
         for (int tap = 0; tap < grid_.tap_count; ++tap) follow_tap(tap);
 
         Residual<Real> residual{};
@@ -67,6 +63,24 @@ class Equations {
     }
 
   private:
+    void find_phasors() {
+        const BusLanes<Real>* const buses = points_.buses.data();
+        int i = 0;
+        if constexpr (width<Real> == 1) {
+            // A single problem leaves the lanes free to take several buses at once. Wider ones
+            // would slow the processor's clock for the scalar work that follows.
+            using Few = LanesOf<(width<Lanes> < 4 ? width<Lanes> : 4)>;
+            for (; i + width<Few> <= grid_.size(); i += width<Few>) {
+                Few angle{};
+                for (int at = 0; at < width<Few>; ++at) set_lane(angle, at, buses[i + at].angle);
+                const Complex<Few> unit = unit_phasor(angle);
+                for (int at = 0; at < width<Few>; ++at)
+                    voltage_[i + at] = lane(unit, at) * buses[i + at].vm;
+            }
+        }
+        for (; i < grid_.size(); ++i) voltage_[i] = unit_phasor(buses[i].angle) * buses[i].vm;
+    }
+
     static Complex<Real> power(const Complex<Real>& own, Real g, Real b, const Complex<Real>& far) {
         const Real re = g * far.re - b * far.im, im = g * far.im + b * far.re;
         return {own.re * re + own.im * im, own.im * re - own.re * im};
@@ -74,7 +88,7 @@ class Equations {
 
     // Returns P_i. The row is the one in the comment at the top, less the growth of the loads.
     template <bool jacobian>
-    Real evaluate_row(int i, Block<Real>* row, Pair<Real>* rhs) {
+    GRIDLANE_INLINE Real evaluate_row(int i, Block<Real>* row, Pair<Real>* rhs) {
         const BusLanes<Real>& bus = points_.buses[i];
         const Real vm2 = bus.vm * bus.vm;
         const Complex<Real> self{bus.g * vm2, -bus.b * vm2};

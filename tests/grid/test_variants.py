@@ -68,7 +68,7 @@ def test_each_variant_is_its_own_network(simd, method, accuracy):
         assert scores.violation[row] == pytest.approx(excess[excess > 0].sum(), abs=1e-6)
 
 
-@pytest.mark.parametrize(("name", "count"), [("case39", 300), ("case300", 24)])
+@pytest.mark.parametrize(("name", "count"), [("case39", 300), ("case118", 60), ("case300", 24)])
 def test_haste_changes_no_margin(name, count):
     net, rng = case(name), np.random.default_rng(1)
     variants = VariantSolver(net, np.flatnonzero(net.bus_type == 1)[3:8])
@@ -78,6 +78,15 @@ def test_haste_changes_no_margin(name, count):
     assert_allclose(hasty.lambda_max, patient.lambda_max, atol=2e-7, rtol=0)
     assert_allclose(hasty.profile, patient.profile, atol=1e-6, rtol=0)
     assert hasty.factorisations.sum() < patient.factorisations.sum()
+
+
+def test_leaps_past_many_limits_end_at_the_reference(simd):
+    net = case("case1354pegase")
+    scores = VariantSolver(net).solve(np.zeros((1, 0)))
+    assert scores.lambda_max[0] == pytest.approx(
+        reference("case1354pegase")["lambda_max_qlim"], abs=1e-6
+    )
+    assert scores.factorisations[0] < len(gl.margin(net, q_limits=True).events)
 
 
 def test_a_result_depends_on_nothing_but_its_problem(simd):

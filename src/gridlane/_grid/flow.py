@@ -232,7 +232,9 @@ def power_flow(
         modes = solution.modes[: analysis.generator_bus.size]
         at_q_max = net.bus[analysis.generator_bus[modes == AT_HIGH]]
         at_q_min = net.bus[analysis.generator_bus[modes == AT_LOW]]
-    return PowerFlow(
+    # On a small network a frozen dataclass's own constructor costs as much as a Newton step.
+    flow = object.__new__(PowerFlow)
+    flow.__dict__.update(
         network=net,
         bus=net.bus,
         vm=solution.vm,
@@ -246,3 +248,4 @@ def power_flow(
         taps=solution.taps,
         fallbacks=int(solution.pivoted),
     )
+    return flow

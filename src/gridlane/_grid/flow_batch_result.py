@@ -117,7 +117,7 @@ class PowerFlowBatch:
         return plot_flows(self)
 
     @cached_property
-    def _branch_powers(self) -> Complexes:
+    def _branch_powers(self) -> tuple[Complexes, Complexes]:
         count, branches = self.converged.size, self.network.from_bus.size
         require_memory(32.0 * count * branches, f"The branch flows of {count:,} scenarios")
         analysis = analyse(self.network, self.ultcs)
@@ -131,7 +131,7 @@ class PowerFlowBatch:
         scenario, slot = np.nonzero(self.outages >= 0)
         powers[:, scenario, self.outages[scenario, slot]] = 0.0
         powers[:, ~self.converged] = complex(np.nan, np.nan)
-        return read_only(powers)
+        return read_only(powers[0]), read_only(powers[1])
 
     def _summary(self) -> dict[str, Any]:
         return {

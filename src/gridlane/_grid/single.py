@@ -1,6 +1,7 @@
 """One problem on one lane: its starts, its fall-back, and why it failed."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -117,9 +118,11 @@ def checked_options(
     analysis: Analysis, q_limits: bool, release: bool, start: str, tolerance: float
 ) -> tuple[Options, str]:
     """The arguments that all solvers share, checked. Also gives the network's warnings."""
-    for name, flag in (("q_limits", q_limits), ("release", release)):
-        if not isinstance(flag, _FLAGS):
-            raise InputError(f"{name} must be True or False, not {quoted(flag)}.")
+    if not (isinstance(q_limits, _FLAGS) and isinstance(release, _FLAGS)):
+        name, flag = (
+            ("release", release) if isinstance(q_limits, _FLAGS) else ("q_limits", q_limits)
+        )
+        raise InputError(f"{name} must be True or False, not {quoted(flag)}.")
     if not (isinstance(tolerance, _NUMBERS) and 0.0 < tolerance < math.inf):
         raise InputError(f"tolerance must be a number above 0, in pu, not {quoted(tolerance)}.")
     if not (isinstance(start, str) and start in _STARTS):
@@ -127,4 +130,9 @@ def checked_options(
     if q_limits:
         analysis.require_ordered_q_limits()
     analysis.give_warnings()
-    return Options(float(tolerance), bool(q_limits), bool(release)), start
+    return _options(tolerance, q_limits, release), start
+
+
+@lru_cache(maxsize=16)
+def _options(tolerance: float, q_limits: bool, release: bool) -> Options:
+    return Options(float(tolerance), bool(q_limits), bool(release))

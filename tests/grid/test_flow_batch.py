@@ -173,7 +173,7 @@ def test_threads_change_nothing(simd, options):
 )
 def test_an_executor_changes_nothing(pool, monkeypatch):
     monkeypatch.setattr(flow_batch, "_VOLTAGES_PER_PIECE", 118 * 11)
-    net = case("case118")
+    net = case("case118").replace()  # without a start that another instruction set has solved
     p, q = loads(net, 30)
     p[12] *= 30
     options = {"outages": np.arange(30) % 3 - 1, "b_shunt": net.b_shunt + 1, "ultcs": ULTCS_118}

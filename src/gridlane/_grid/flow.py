@@ -13,6 +13,7 @@ from gridlane._arrays import Complexes, Floats, Ints, read_only
 from gridlane._errors import choose
 from gridlane._grid import flow_quantities
 from gridlane._grid.analysis import analyse
+from gridlane._grid.branch_flows import BranchFlows
 from gridlane._grid.kernel import AT_HIGH, AT_LOW
 from gridlane._grid.network import Network
 from gridlane._grid.single import checked_options, require_solved, solve_single
@@ -28,7 +29,7 @@ _NO_BUSES = read_only(np.empty(0, np.int64))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PowerFlow:
+class PowerFlow(BranchFlows):
     """A solved operating point of B buses, G generators and L branches, in the file's order.
 
     Generator outputs and branch flows are computed on first use. They are 0 for whatever is out
@@ -78,36 +79,6 @@ class PowerFlow:
     def q_gen(self) -> Floats:
         """(G,) Mvar. The generators of one bus stand at the same fraction of their ranges."""
         return self._generation[1]
-
-    @property
-    def p_from(self) -> Floats:
-        """(L,) MW into each branch at its *from* end."""
-        return self._branch_powers[0].real
-
-    @property
-    def q_from(self) -> Floats:
-        """(L,) Mvar into each branch at its *from* end."""
-        return self._branch_powers[0].imag
-
-    @property
-    def p_to(self) -> Floats:
-        """(L,) MW into each branch at its *to* end."""
-        return self._branch_powers[1].real
-
-    @property
-    def q_to(self) -> Floats:
-        """(L,) Mvar into each branch at its *to* end."""
-        return self._branch_powers[1].imag
-
-    @property
-    def branch_losses_mw(self) -> Floats:
-        """(L,) MW lost in each branch."""
-        return self.p_from + self.p_to
-
-    @property
-    def loading_percent(self) -> Floats:
-        """(L,) the MVA at a branch's busier end as a percentage of its rating; NaN without one."""
-        return flow_quantities.loading_percent(self.network, *self._branch_powers)
 
     def to_pandas(self, table: str = "bus") -> pd.DataFrame:
         """One `table` of results, "bus", "generator" or "branch", in MW, Mvar, pu and degrees."""

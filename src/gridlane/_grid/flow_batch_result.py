@@ -13,6 +13,7 @@ from gridlane._arrays import Bools, Complexes, Floats, Ints, read_only
 from gridlane._errors import choose
 from gridlane._grid import flow_quantities
 from gridlane._grid.analysis import analyse
+from gridlane._grid.branch_flows import BranchFlows
 from gridlane._grid.network import Network
 from gridlane._grid.ultc import Ultc
 from gridlane._io.text import PathLike
@@ -27,7 +28,7 @@ _FLOWS_AT_ONCE = 2**16  # keeps the temporary arrays in cache
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PowerFlowBatch:
+class PowerFlowBatch(BranchFlows):
     """The power flows of S scenarios on B buses and L branches, in the file's order.
 
     Every float of a scenario that has not converged is NaN. Branch flows are computed on first
@@ -68,31 +69,6 @@ class PowerFlowBatch:
     ultcs: tuple[Ultc, ...]
     taps: Floats
     fallbacks: int
-
-    @property
-    def p_from(self) -> Floats:
-        """(S, L) MW into each branch at its *from* end."""
-        return self._branch_powers[0].real
-
-    @property
-    def q_from(self) -> Floats:
-        """(S, L) Mvar into each branch at its *from* end."""
-        return self._branch_powers[0].imag
-
-    @property
-    def p_to(self) -> Floats:
-        """(S, L) MW into each branch at its *to* end."""
-        return self._branch_powers[1].real
-
-    @property
-    def q_to(self) -> Floats:
-        """(S, L) Mvar into each branch at its *to* end."""
-        return self._branch_powers[1].imag
-
-    @property
-    def loading_percent(self) -> Floats:
-        """(S, L) MVA at a branch's busier end, in percent of its rating; NaN without one."""
-        return flow_quantities.loading_percent(self.network, *self._branch_powers)
 
     def to_pandas(self, table: str = "scenario") -> pd.DataFrame:
         """One row per scenario: a summary ("scenario"), or "vm" or "va_deg" by bus number."""

@@ -69,10 +69,3 @@ def _shared_q(network: Network, analysis: Analysis, total: Floats) -> Floats:
     share = np.divide(high - low, span, out=1.0 / units, where=span != 0.0)
     shared: Floats = low + share * (total - analysis.sum_by_bus(low))[bus]
     return np.where(units == 1.0, total[bus], shared)
-
-
-def loading_percent(network: Network, s_from: Complexes, s_to: Complexes) -> Floats:
-    """(..., L) the apparent power at the busier end, against the rating; NaN without one."""
-    rating = np.where(network.rating_mva > 0.0, network.rating_mva, np.nan)
-    loading: Floats = 100.0 * np.maximum(abs(s_from), abs(s_to)) / rating
-    return loading

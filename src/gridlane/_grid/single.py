@@ -11,8 +11,8 @@ from gridlane._arrays import Floats
 from gridlane._core.grid import SingleProblem
 from gridlane._errors import ConvergenceError, InputError, choose, quoted
 from gridlane._grid.analysis import Analysis, Tables
-from gridlane._grid.linear_start import linear_start
 from gridlane._grid.kernel import HUNTING, LOST, SOLVED, Options
+from gridlane._grid.linear_start import linear_start
 from gridlane._grid.pivoting import PivotingLu
 
 # The starts that a user can name, each with those that follow it if it does badly.

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import lightsim_margins
 from support.lightsim_margins import TOLERANCE_PU, peer_grid, peer_lambda_max, stored_voltages
+from support.power_flow import needed_generation
 
 import gridlane as gl
 from gridlane._grid.variants import VariantSolver
@@ -178,7 +179,9 @@ def test_ten_times_the_plans(tenfold):
 def test_seventy_thousand_buses(benchmark, show_table):
     net = case("case_ACTIVSg70k")
     flow = benchmark.pedantic(gl.power_flow, setup=lambda: ((net.replace(),), {}), rounds=2)
-    assert_allclose(flow.vm, net.vm, atol=0.03)
+    unbalanced = needed_generation(net, flow.vm, flow.va_deg)
+    np.subtract.at(unbalanced, net.gen_index, flow.p_gen + 1j * flow.q_gen)
+    assert abs(unbalanced).max() < 1e-5  # MVA
     if benchmark.stats:
         row = ("case_ACTIVSg70k", f"{benchmark.stats['min']:.2f} s", str(flow.iterations))
         show_table("A large power flow, with its analysis", ("case", "time", "iterations"), [row])

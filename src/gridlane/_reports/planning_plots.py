@@ -165,8 +165,8 @@ def _draw_banks(axes: Axes, plan: "Plan") -> None:
     step = places.size // _MOST_BUS_LABELS + 1
     axes.set_xticks(places[::step], map(str, study.buses[::step]))
     axes.set(xlabel="candidate bus", ylabel="installed (Mvar)")
-    held = [ultc.bus for ultc in plan._ultcs_in_service()]
-    axes.set_title(f"ULTCs for buses {listed(held)}" if held else "", loc="right", fontsize=10)
+    held = [f"bus {ultc.bus}" for ultc in plan._ultcs_in_service()]
+    axes.set_title(f"ULTC for {listed(held, 5)}" if held else "", loc="right", fontsize=10)
     if plan.schedule.any():
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
 

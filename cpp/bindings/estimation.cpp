@@ -11,14 +11,13 @@ namespace gridlane::bindings {
 namespace {
 
 using namespace estimation;
-using Longs = Array<std::int64_t>;
 using Bytes = Array<std::uint8_t>;
 
 template <class T>
-bool all_below(const Array<T>& array, py::ssize_t limit) {
-    return std::all_of(array.data(), array.data() + array.size(), [limit](T index) {
-        return static_cast<std::size_t>(index) < static_cast<std::size_t>(limit);
-    });
+bool all_below(const T* index, int count, int limit) {
+    std::size_t largest = 0;
+    for (int k = 0; k < count; ++k) largest = std::max(largest, static_cast<std::size_t>(index[k]));
+    return count == 0 || largest < static_cast<std::size_t>(limit);
 }
 
 template <class T>
@@ -38,49 +37,74 @@ auto without_gil(const Call& call) {
     return call();
 }
 
-void check_rows(const Grid& grid, const Table& table) {
-    for (int row = 0; row < table.rows; ++row) {
-        const std::int64_t bus = table.bus[row], far = table.far[row];
-        if (table.kind[row] == Kind::dva)
-            require(far >= 0 && far < grid.buses && far != bus, "a dva row has a wrong bus");
-        if (table.kind[row] >= Kind::pf)
-            require(
-                far >= 0 && far < grid.branches && (grid.from[far] == bus || grid.to[far] == bus),
-                "a row has a wrong branch");
+// The array attributes of one object, checked for their length and kept alive.
+class Columns {
+  public:
+    explicit Columns(py::object owner) : owner_(std::move(owner)) {}
+
+    int length(const char* name) const { return static_cast<int>(py::len(owner_.attr(name))); }
+
+    template <class T>
+    const T* get(const char* name, int length) {
+        const Array<T> column(owner_.attr(name));
+        require_shape(column, {length}, name);
+        kept_.push_back(column);
+        return column.data();
     }
+
+    const std::int64_t* positions(const char* name, int length, int limit) {
+        const std::int64_t* const column = get<std::int64_t>(name, length);
+        require(all_below(column, length, limit), "a position is out of range");
+        return column;
+    }
+
+  private:
+    py::object owner_;
+    std::vector<py::object> kept_;
+};
+
+NetworkColumns network_columns(Columns& net, double base_mva) {
+    const int buses = net.length("bus"), units = net.length("gen_bus"), branches = net.length("r");
+    return {buses,
+            units,
+            branches,
+            base_mva,
+            net.get<std::int64_t>("bus", buses),
+            net.get<std::int64_t>("bus_type", buses),
+            net.get<double>("g_shunt", buses),
+            net.get<double>("b_shunt", buses),
+            net.positions("gen_index", units, buses),
+            net.get<bool>("gen_in_service", units),
+            net.positions("from_index", branches, buses),
+            net.positions("to_index", branches, buses),
+            net.get<bool>("branch_in_service", branches),
+            net.get<double>("r", branches),
+            net.get<double>("x", branches),
+            net.get<double>("b", branches),
+            net.get<double>("tap", branches),
+            net.get<double>("shift_deg", branches),
+            net.get<Admittance>("shunt_from", branches),
+            net.get<Admittance>("shunt_to", branches)};
 }
 
-std::unique_ptr<Model> make_model(const Bytes& role, const Complexes& shunt, const Longs& from,
-                                  const Longs& to, const Bools& closed, const Doubles& shift,
-                                  const Complexes& admittances, const Bytes& kind, const Longs& bus,
-                                  const Longs& far) {
-    const py::ssize_t buses = role.size(), branches = from.size(), rows = kind.size();
-    require_shape(shunt, {buses}, "shunt");
-    require_shape(to, {branches}, "to");
-    require_shape(closed, {branches}, "closed");
-    require_shape(shift, {branches}, "shift");
-    require_shape(admittances, {4, branches}, "admittances");
-    require_shape(bus, {rows}, "bus");
-    require_shape(far, {rows}, "far");
-    require(all_below(from, buses) && all_below(to, buses) && all_below(bus, buses), "no such bus");
-    require(all_below(kind, static_cast<int>(Kind::ia) + 1), "no such kind");
-    const Admittance* const y = admittances.data();
-    const Grid grid{static_cast<int>(buses),
-                    static_cast<int>(branches),
-                    reinterpret_cast<const Role*>(role.data()),
-                    shunt.data(),
-                    from.data(),
-                    to.data(),
-                    closed.data(),
-                    shift.data(),
-                    y,
-                    y + branches,
-                    y + 2 * branches,
-                    y + 3 * branches};
-    const Table table{static_cast<int>(rows), reinterpret_cast<const Kind*>(kind.data()),
-                      bus.data(), far.data()};
-    check_rows(grid, table);
-    return without_gil([&] { return std::make_unique<Model>(grid, table); });
+// Raises LookupError(row) for a row that names what the network lacks.
+std::unique_ptr<Model> make_model(py::object network, py::object measurements) {
+    Columns of_network(network), of_table(measurements);
+    const NetworkColumns net = network_columns(of_network, network.attr("base_mva").cast<double>());
+    const int rows = of_table.length("bus");
+    const std::uint8_t* const kind = of_table.get<std::uint8_t>("_kind", rows);
+    require(all_below(kind, rows, static_cast<int>(Kind::ia) + 1), "no such kind");
+    const TableColumns names{
+        rows, reinterpret_cast<const Kind*>(kind), of_table.get<std::int64_t>("bus", rows),
+        of_table.get<std::int64_t>("to_bus", rows), of_table.get<std::int64_t>("circuit", rows)};
+    try {
+        py::gil_scoped_release unlocked;
+        const Grid grid(net);
+        return std::make_unique<Model>(grid, Table(grid, names));
+    } catch (const UnknownPlace& unknown) {
+        py::set_error(PyExc_LookupError, py::int_(unknown.row));
+        throw py::error_already_set();
+    }
 }
 
 // A model with readings, weights and a state: what every kernel starts from.
@@ -173,7 +197,7 @@ class ModelAt {
         require_shape(gene_of_row, {layout_.rows}, "gene_of_row");
         const DesignSpace space{gene_of_row.data(), static_cast<int>(designs.shape(1)), meter_genes,
                                 ridge};
-        require(all_below(gene_of_row, space.genes + 1) && meter_genes >= 0 &&
+        require(all_below(gene_of_row.data(), layout_.rows, space.genes + 1) && meter_genes >= 0 &&
                     meter_genes <= space.genes,
                 "no such gene");
         Bools present({designs.shape(0), designs.shape(1)}, designs.data());
@@ -205,6 +229,28 @@ class ModelAt {
     Point point_;
 };
 
+py::tuple flat_start(const Model& model, const Doubles& va_deg) {
+    const Layout& layout = model.layout();
+    require_shape(va_deg, {layout.file_buses}, "va_deg");
+    Bools pinned(layout.parts);
+    Doubles va(layout.file_buses);
+    model.flat_start(va_deg.data(), pinned.mutable_data(), va.mutable_data());
+    return py::make_tuple(pinned, filled({layout.file_buses}, 1.0), va);
+}
+
+Doubles weights(const Model& model, const Doubles& sigma) {
+    require_shape(sigma, {model.layout().rows}, "sigma");
+    Doubles weight(sigma.size());
+    model.weights(sigma.data(), weight.mutable_data());
+    return weight;
+}
+
+// The rows of some weight, less two for each live bus.
+py::ssize_t spare_rows(const Model& model, const Doubles& weight) {
+    const py::ssize_t left_out = std::count(weight.data(), weight.data() + weight.size(), 0.0);
+    return weight.size() - left_out - 2 * model.layout().gain.size();
+}
+
 py::tuple analyse(const Model& model, bool angles) {
     const Observability found = without_gil(
         [&] { return analyse_observability(model, angles ? Unknown::angle : Unknown::magnitude); });
@@ -220,9 +266,12 @@ void bind(py::module_& module) {
     module.attr("FAINT_SIGMAS") = faint_sigmas;
     py::class_<Model>(module, "Model")
         .def(py::init(&make_model))
+        .def("bus_of_row", [](const Model& m) { return as_array(m.bus_of_row()); })
         .def("part", [](const Model& m) { return as_array(m.parts().of_bus); })
         .def("reference", [](const Model& m) { return as_array(m.parts().reference); })
-        .def("shift", [](const Model& m) { return as_array(m.parts().shift); })
+        .def("flat_start", &flat_start)
+        .def("weights", &weights)
+        .def("spare_rows", &spare_rows)
         .def("ignored_rows", [](const Model& m) { return as_array(m.ignored_rows()); })
         .def("clock",
              [](const Model& m) {

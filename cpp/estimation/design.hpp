@@ -45,16 +45,18 @@ class DesignScorer {
 
     // Infinite where G is singular to rounding.
     Real variance() {
-        SymmetricBlocks<Real>& gain = cholesky_.cleared();
-        for (int k = 0; k < layout_.gain.size(); ++k)
-            gain.diagonal[k].a = gain.diagonal[k].d = broadcast<Real>(space_.ridge);
-        for (int g = 0; g < layout_.groups; ++g) {
-            const Group& group = layout_.group[g];
-            const Real first = share_of(group.row[0]), second = share_of(group.row[1]);
-            if (any(first + second > 0.0))
-                add_to_gain(layout_, group, h_ + group.first_term, first, second, gain);
-        }
-        const Mask<Real> regular = cholesky_.factor() > 0.0;
+        const auto assemble = [&](int bus) {
+            Block<Real>& diagonal = cholesky_.with_column(bus).diagonal[bus];
+            diagonal.a += space_.ridge;
+            diagonal.d += space_.ridge;
+            for (int g = layout_.first_group[bus]; g < layout_.first_group[bus + 1]; ++g) {
+                const Group& group = layout_.group[g];
+                const Real first = share_of(group.row[0]), second = share_of(group.row[1]);
+                if (any(first + second > 0.0))
+                    add_to_gain(layout_, group, h_ + group.first_term, first, second, cholesky_);
+            }
+        };
+        const Mask<Real> regular = cholesky_.factor(assemble) > 0.0;
         cholesky_.invert(inverse_);
         Real trace{};
         for (int k = 0; k < layout_.gain.size(); ++k)

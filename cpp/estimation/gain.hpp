@@ -13,17 +13,16 @@ inline constexpr double pinning_weight = 1e60;
 // `h` holds the group's blocks of H. Either it or the weights may be common to all lanes.
 template <class Entry, class Weight, class Real>
 inline void add_to_gain(const Layout& layout, const Group& group, const Block<Entry>* h,
-                        Weight first, Weight second, SymmetricBlocks<Real>& gain) {
+                        Weight first, Weight second, Cholesky<Real>& cholesky) {
     const Term* const term = layout.term + group.first_term;
     const int* block = layout.block + group.first_block;
+    first = -first, second = -second;
     for (int a = 0; a < group.terms; ++a) {
         const Block<Real> w{first * h[a].a, first * h[a].b, second * h[a].c, second * h[a].d};
-        const auto add = [&w](Block<Real>& sum, const Block<Entry>& m) {
-            sum = {sum.a + m.a * w.a + m.c * w.c, sum.b + m.a * w.b + m.c * w.d,
-                   sum.c + m.b * w.a + m.d * w.c, sum.d + m.b * w.b + m.d * w.d};
-        };
-        add(gain.diagonal[term[a].bus], h[a]);
-        for (int b = a + 1; b < group.terms; ++b) add(gain.below[*block++], h[b]);
+        SymmetricBlocks<Real>& gain = cholesky.with_column(term[a].bus);
+        subtract_product(gain.diagonal[term[a].bus], transposed(h[a]), w);
+        for (int b = a + 1; b < group.terms; ++b)
+            subtract_product(gain.below[*block++], transposed(h[b]), w);
     }
 }
 
@@ -52,35 +51,41 @@ class Gain {
     Gain(const Layout& layout, const bool* pinned)
         : layout_(layout), pinned_(pinned), cholesky_(layout.gain), h_(layout.most_terms) {}
 
-    // Returns the least pivot ratio: see Cholesky::factor.
-    Real factor(const RowsAt<Real>& rows) { return factor(rows, rows.weight); }
-
-    // The same with other weights than those of the readings.
-    Real factor(const RowsAt<Real>& rows, const double* weight) {
-        SymmetricBlocks<Real>& gain = cholesky_.cleared();
-        for (int g = 0; g < layout_.groups; ++g) {
-            const Group& group = layout_.group[g];
-            rows.derivatives(group, h_.data());
-            add_to_gain(layout_, group, h_.data(), weight[group.row[0]], weight[group.row[1]],
-                        gain);
-        }
-        for (int part = 0; part < layout_.parts; ++part)
-            if (pinned_[part]) gain.diagonal[layout_.reference[part]].d += pinning_weight;
-        return cholesky_.factor();
+    // See Cholesky::factor. `weight` may differ from that of the readings.
+    Real factor(const RowsAt<Real>& rows, const double* weight, Pair<Real>* x = nullptr) {
+        const auto assemble = [&](int bus) {
+            for (int g = layout_.first_group[bus]; g < layout_.first_group[bus + 1]; ++g) {
+                const Group& group = rows.visit(g, false);
+                rows.derivatives(group, h_.data());
+                add_to_gain(layout_, group, h_.data(), weight[group.row[0]], weight[group.row[1]],
+                            cholesky_);
+            }
+            if (is_pinned(bus)) cholesky_.with_column(bus).diagonal[bus].d += pinning_weight;
+        };
+        return cholesky_.factor(assemble, x);
     }
 
-    // See Cholesky::solve.
+    // These two are Cholesky's.
     template <class Value>
     Value solve(Pair<Value>* x) const {
-        const Value square = cholesky_.solve(x);
-        for (int part = 0; part < layout_.parts; ++part)
-            if (pinned_[part]) x[layout_.reference[part]].second = Value{};
-        return square;
+        return with_pins(cholesky_.solve(x), x);
+    }
+    Real finish_solve(Pair<Real>* x) const { return with_pins(cholesky_.finish_solve(x), x); }
+
+    bool is_pinned(int bus) const {
+        return layout_.reference[layout_.part[bus]] == bus && pinned_[layout_.part[bus]];
     }
 
     void invert(SymmetricBlocks<Real>& z) const { cholesky_.invert(z); }
 
   private:
+    template <class Value>
+    Value with_pins(Value result, Pair<Value>* x) const {
+        for (int part = 0; part < layout_.parts; ++part)
+            if (pinned_[part]) x[layout_.reference[part]].second = Value{};
+        return result;
+    }
+
     const Layout& layout_;
     const bool* pinned_;
     Cholesky<Real> cholesky_;

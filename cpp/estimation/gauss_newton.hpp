@@ -3,6 +3,9 @@
 // The right side is always exact, so the result is the optimum even where G is an old one. Each
 // lane remembers the state at which it last asked for G, and G is always built there: what a lane
 // computes never depends on when its neighbours ask.
+//
+// An old G solves for dV / F, with F the voltages at which it was built. Currents are linear in
+// those unknowns, so the stiff rows of zero injections stay true in it while the state moves on.
 #pragma once
 
 #include "core/buffer.hpp"
@@ -11,10 +14,10 @@
 
 namespace gridlane::GRIDLANE_ISA {
 
-// Steps below this are near enough for the exact current rows, and for an old G to serve.
+// Steps below this are near enough for the exact current rows.
 inline constexpr double near_step = 1e-3;
-// An old G is kept while each step is at most this share of the one before.
-inline constexpr double fast_shrinkage = 0.1;
+// An old G is kept while steps are below this, and each is at most that share of the one before.
+inline constexpr double short_step = 0.03, fast_shrinkage = 0.15;
 // A step this long, in radians or as a share of the voltage, has left all physical states behind.
 inline constexpr double runaway_step = 1e3;
 
@@ -45,9 +48,9 @@ class GaussNewton {
     void borrow_step(const Gain<double>& shared, Mask<Real> active) {
         Treatment<Real> treatment;
         treatment.about_state = true;
-        rows(treatment).gradient(step_.data());
+        rows(treatment).gradient(voltage.data(), step_.data());
         shared.solve(step_.data());
-        advance(active);
+        advance(voltage.data(), active);
     }
 
     // Iterates the `active` lanes, and returns those that converged.
@@ -59,11 +62,18 @@ class GaussNewton {
         iterations = Real{};
         for (int k = 0; k < estimation::most_iterations && any(active); ++k) {
             treatment.without_flows = k == 0 && start == estimation::Start::flat;
-            if (any(renew & active)) active = active & renew_gain(treatment, renew, k == 0);
-            rows(treatment).gradient(step_.data());
-            const Real decrease = gain_.solve(step_.data());
+            const bool renewing = any(renew & active);
+            if (renewing) keep_state(renew, k == 0);
+            rows(treatment).gradient(gain_voltage_.data(), step_.data());
+            if (renewing) {
+                const RowsAt<Real> kept = rows_at(gain_voltage_.data(), treatment);
+                const Real pivot = gain_.factor(kept, setting_.weight, step_.data());
+                active = active & (pivot > estimation::least_pivot);
+            }
+            const Real decrease =
+                renewing ? gain_.finish_solve(step_.data()) : gain_.solve(step_.data());
             iterations += select(active, broadcast<Real>(1.0), Real{});
-            const Real length = advance(active);
+            const Real length = advance(gain_voltage_.data(), active);
 
             const Mask<Real> near = length < near_step, staged = treatment.about_reading;
             if (!treatment.without_flows) {
@@ -72,7 +82,7 @@ class GaussNewton {
                 converged = converged | (active & !staged & settled);
                 treatment.about_reading = staged & !near;
             }
-            renew = staged | !near | (length > fast_shrinkage * previous);
+            renew = (staged & near) | (length > short_step) | (length > fast_shrinkage * previous);
             if (treatment.without_flows) renew = active;
             active = active & !converged & (length < runaway_step);
             previous = length;
@@ -87,8 +97,7 @@ class GaussNewton {
         return {layout_, state, value.data(), setting_.weight, treatment};
     }
 
-    // Returns the lanes whose factor can be trusted.
-    Mask<Real> renew_gain(const Treatment<Real>& treatment, Mask<Real> renew, bool first) {
+    void keep_state(Mask<Real> renew, bool first) {
         for (int k = 0; k < layout_.gain.size(); ++k) {
             const Voltage<Real>& now = voltage[k];
             Voltage<Real>& kept = gain_voltage_[k];
@@ -97,15 +106,16 @@ class GaussNewton {
                            select(renew, now.phasor.im, kept.phasor.im)};
             kept.vm = select(renew, now.vm, kept.vm);
         }
-        return gain_.factor(rows_at(gain_voltage_.data(), treatment)) > estimation::least_pivot;
     }
 
     // Takes the step in the `active` lanes, and returns its length: NaN if it holds one.
-    Real advance(Mask<Real> active) {
+    Real advance(const Voltage<Real>* frame, Mask<Real> active) {
         Real length{}, poison{};
         for (int k = 0; k < layout_.gain.size(); ++k) {
-            const Real dv = select(active, step_[k].first, Real{});
-            const Real dtheta = select(active, step_[k].second, Real{});
+            const Complex<Real> step = Complex<Real>{step_[k].first, step_[k].second} *
+                                       (frame[k].phasor / voltage[k].phasor);
+            const Real dv = select(active, step.re, Real{});
+            const Real dtheta = gain_.is_pinned(k) ? Real{} : select(active, step.im, Real{});
             length = max(length, max(abs(dv), abs(dtheta)));
             poison += dv + dtheta;
             voltage[k] = polar(voltage[k].vm + voltage[k].vm * dv, voltage[k].va + dtheta);

@@ -38,7 +38,7 @@ int lanes_in_use(std::size_t count, std::size_t first) {
 void solve_batch(const Layout& layout, const Point& point, const Batch& batch, Job& job) {
     const PointRows anchor(layout, point);
     Gain<double> gain(layout, point.setting.pinned);
-    gain.factor(anchor.rows);
+    gain.factor(anchor.rows, point.setting.weight);
     PerWorker<SnapshotLanes<Lanes>> workspaces(job);
     parallel_for(job, sets_of_lanes(batch.snapshots), [&](std::size_t chunk, int worker) {
         const std::size_t first = chunk * width<Lanes>;

@@ -40,7 +40,8 @@ enum class Clock : std::uint8_t {
 struct Layout {
     sparse::Pattern gain;
     int rows, groups, terms, most_terms, parts, file_buses;
-    const Group* group;
+    const Group* group;      // sorted by their first bus
+    const int* first_group;  // per bus, and one more
     const Term* term;
     const int* block;     // per group, for terms a < b, the entry (bus b, bus a) of the gain matrix
     const int* file_bus;  // per bus

@@ -1,46 +1,20 @@
 // A table of readings laid on a network: analysed once, then shared by all kernels and threads.
 #pragma once
 
-#include <complex>
-#include <cstdint>
 #include <memory>
 #include <vector>
 
+#include "estimation/grid.hpp"
 #include "estimation/layout.hpp"
+#include "estimation/table.hpp"
 #include "sparse/analysis.hpp"
 
 namespace gridlane::estimation {
 
-using Admittance = std::complex<double>;
-
-// In the order of TYPES in measurements.py.
-enum class Kind : std::uint8_t { vm, va, dva, p, q, pf, qf, im, ia };
-
-// A part's reference is the first of its buses with the highest role.
-enum class Role : std::uint8_t { isolated, load, generator, slack };
-
-// Buses by their position in the file.
-struct Grid {
-    int buses, branches;
-    const Role* role;
-    const Admittance* shunt;
-    const std::int64_t *from, *to;
-    const bool* closed;
-    const double* shift;  // radians
-    const Admittance *y_ff, *y_ft, *y_tf, *y_tt;
-};
-
-struct Table {
-    int rows;
-    const Kind* kind;
-    const std::int64_t* bus;
-    const std::int64_t* far;  // dva: the other bus; flows and currents: the branch
-};
-
 // Parts are the sets of buses that share a time base: those joined by branches or dva rows.
 // One without a slack is dead unless it has a generator and a reading.
 struct Parts {
-    Parts(const Grid& grid, const Table& table, const sparse::RowStore& ends);
+    Parts(const Grid& grid, const Table& table);
 
     std::vector<int> of_bus;     // -1 for a dead bus
     std::vector<int> reference;  // per part
@@ -53,20 +27,26 @@ class Model {
     Model(const Model&) = delete;
 
     const Layout& layout() const { return layout_; }
+    const std::vector<int>& bus_of_row() const { return bus_of_row_; }
     const Parts& parts() const { return parts_; }
     const std::vector<int>& ignored_rows() const { return ignored_; }
     // The closed branches, as pairs of the layout's buses.
     const std::vector<int>& links() const { return links_; }
 
+    // 1 / sigma^2 for each row, and 0 for an ignored one.
+    void weights(const double* sigma, double* weight) const;
+    // Which parts keep their reference's angle, and each bus at that angle, in radians.
+    void flat_start(const double* stored_va_deg, bool* pinned, double* va) const;
+
   private:
     void group_rows(const Grid& grid, const Table& table);
-    void add_terms(const Grid& grid, Group& group, int site);
+    void add_terms(const Grid& grid, Group& group, int site, std::vector<int>& term_of_bus);
     void order_buses(const Grid& grid);
     void find_blocks();
 
-    sparse::RowStore ends_;  // per bus: 2 * branch at a from end, 2 * branch + 1 at a to end
+    std::vector<int> bus_of_row_;
     Parts parts_;
-    std::vector<int> ignored_, links_, block_, file_bus_, part_, reference_;
+    std::vector<int> ignored_, links_, first_group_, block_, file_bus_, part_, reference_;
     std::vector<Group> group_;
     std::vector<Term> term_;
     std::vector<Clock> clock_;

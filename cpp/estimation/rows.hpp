@@ -11,7 +11,7 @@
 #include "core/phasor.hpp"
 #include "estimation/argument.hpp"
 #include "estimation/kernels.hpp"
-#include "sparse/block.hpp"
+#include "sparse/cholesky.hpp"
 
 namespace gridlane::GRIDLANE_ISA {
 
@@ -75,7 +75,7 @@ struct RowsAt {
     }
 
     // One block of H per term: the group's two rows by the two unknowns of the term's bus.
-    void derivatives(const Group& group, Block<Real>* h) const {
+    GRIDLANE_INLINE void derivatives(const Group& group, Block<Real>* h) const {
         const Term* const term = layout.term + group.first_term;
         switch (group.quantity) {
             case Quantity::voltage:
@@ -98,34 +98,50 @@ struct RowsAt {
 
     // gradient <- H^T W (z - h). The sum over terms is taken in the form A_k conj(V_k), so that a
     // term costs one complex product and H is never formed.
-    void gradient(Pair<Real>* gradient) const {
+    // The unknowns are dV / F, with F the voltages of `frame`: the usual ones for the state itself.
+    void gradient(const Voltage<Real>* frame, Pair<Real>* gradient) const {
         const int buses = layout.gain.size();
         for (int k = 0; k < buses; ++k) gradient[k] = Pair<Real>{};
         for (int g = 0; g < layout.groups; ++g) {
-            const Group& group = layout.group[g];
-            if (group.quantity == Quantity::power) pull_of_power(group, gradient);
-            if (group.quantity == Quantity::current) pull_of_current(group, gradient);
+            const Group& group = visit(g, true);
+            if (group.quantity == Quantity::power)
+                pull_of_power(group, gradient);
+            else if (group.quantity == Quantity::current)
+                pull_of_current(group, gradient);
+            else
+                pull_of_voltage(group, gradient);
         }
         for (int k = 0; k < buses; ++k) {
             const Complex<Real> sum{gradient[k].first, gradient[k].second};
-            const Complex<Real> turned = sum * conj(voltage[k].phasor);
+            const Complex<Real> turned = sum * conj(frame[k].phasor);
             gradient[k] = {turned.re, turned.im};
         }
-        for (int g = 0; g < layout.groups; ++g)
-            if (layout.group[g].quantity <= Quantity::difference)
-                pull_of_voltage(layout.group[g], gradient);
     }
 
     Real objective() const {
         Real sum{};
         for (int g = 0; g < layout.groups; ++g) {
-            const Pair<Real> r = residual(layout.group[g]), u = weighted(layout.group[g], r);
+            const Group& group = visit(g, true);
+            const Pair<Real> r = residual(group), u = weighted(group, r);
             sum += u.first * r.first + u.second * r.second;
         }
         return sum;
     }
 
-    Complex<Real> current(const Group& group) const {
+    // Group g of a walk through all. Their rows lie scattered, so those to come are asked for now.
+    GRIDLANE_INLINE const Group& visit(int g, bool needs_values) const {
+        constexpr int groups_ahead = 12;
+        if (width<Real> > 1 && g + groups_ahead < layout.groups) {
+            const Group& coming = layout.group[g + groups_ahead];
+            prefetch_item(weight + coming.row[0]);
+            prefetch_item(voltage + coming.bus);
+            if (needs_values)
+                prefetch_item(value + coming.row[0]), prefetch_item(value + coming.row[1]);
+        }
+        return layout.group[g];
+    }
+
+    GRIDLANE_INLINE Complex<Real> current(const Group& group) const {
         const Term* const term = layout.term + group.first_term;
         Complex<Real> sum = summand(term[0]);
         for (int k = 1; k < group.terms; ++k) {
@@ -167,7 +183,7 @@ struct RowsAt {
         return {value[group.row[0]] - s.re, value[group.row[1]] - s.im};
     }
 
-    void power_derivatives(const Group& group, Block<Real>* h) const {
+    GRIDLANE_INLINE void power_derivatives(const Group& group, Block<Real>* h) const {
         const Term* const term = layout.term + group.first_term;
         const Complex<Real> v = voltage[group.bus].phasor;
         Real p{}, q{};
@@ -208,23 +224,20 @@ struct RowsAt {
     Pair<Real> current_residual(const Group& group, const Complex<Real>& i,
                                 const Reference& about) const {
         const Real z0 = value[group.row[0]], z1 = value[group.row[1]];
-        const auto exact = [&] {
-            return Pair<Real>{z0 - about.magnitude, principal_angle(z1 - argument(i))};
-        };
-        const auto linear = [&] {
-            const Complex<Real> unit = unit_phasor(z1);
-            const Complex<Real> gap{z0 * unit.re - i.re, z0 * unit.im - i.im};
-            const Complex<Real> ratio = gap * about.reciprocal;
-            return Pair<Real>{about.magnitude * ratio.re, ratio.im};
-        };
-        if (all(about.is_reading) || (treatment.about_state && paired(group))) return linear();
-        if (!any(about.is_reading)) return exact();
-        const Pair<Real> near = linear(), far = exact();
-        return {select(about.is_reading, near.first, far.first),
-                select(about.is_reading, near.second, far.second)};
+        const Mask<Real> linear =
+            about.is_reading | (broadcast<Real>(treatment.about_state && paired(group)) > 0.0);
+        Pair<Real> r{};
+        if (!all(linear)) r = {z0 - about.magnitude, principal_angle(z1 - argument(i))};
+        if (!any(linear)) return r;
+        const Complex<Real> unit = unit_phasor(z1);
+        const Complex<Real> gap{z0 * unit.re - i.re, z0 * unit.im - i.im};
+        const Complex<Real> ratio = gap * about.reciprocal;
+        return {select(linear, about.magnitude * ratio.re, r.first),
+                select(linear, ratio.im, r.second)};
     }
 
-    void spread(const Group& group, const Complex<Real>& pull, Pair<Real>* sums) const {
+    GRIDLANE_INLINE void spread(const Group& group, const Complex<Real>& pull,
+                                Pair<Real>* sums) const {
         const Term* const term = layout.term + group.first_term;
         for (int k = 0; k < group.terms; ++k) {
             Pair<Real>& sum = sums[term[k].bus];
@@ -251,11 +264,18 @@ struct RowsAt {
         spread(group, u * conj(about.reciprocal), sums);
     }
 
-    void pull_of_voltage(const Group& group, Pair<Real>* gradient) const {
+    // dv / v + j dtheta = dV / V, as for a current with a single term.
+    void pull_of_voltage(const Group& group, Pair<Real>* sums) const {
         const Term* const term = layout.term + group.first_term;
         const Pair<Real> u = weighted(group, residual(group));
-        gradient[group.bus].first += u.first * voltage[group.bus].vm;
-        for (int k = 0; k < group.terms; ++k) gradient[term[k].bus].second += term[k].g * u.second;
+        for (int k = 0; k < group.terms; ++k) {
+            const Voltage<Real>& v = voltage[term[k].bus];
+            const Real inverse = 1.0 / v.vm;
+            const Complex<Real> pull =
+                Complex<Real>{u.first, term[k].g * u.second * inverse} * (v.phasor * inverse);
+            sums[term[k].bus] = {sums[term[k].bus].first + pull.re,
+                                 sums[term[k].bus].second + pull.im};
+        }
     }
 };
 

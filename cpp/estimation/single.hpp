@@ -109,9 +109,7 @@ inline double uncertainty(const Layout& layout, const Point& point, const double
     gain.invert(z);
     Buffer<Pair<double>> deviation(layout.gain.size());
     for (int k = 0; k < layout.gain.size(); ++k) {
-        const int part = layout.part[k];
-        const bool pinned = point.setting.pinned[part] && layout.reference[part] == k;
-        deviation[k] = {sqrt(z.diagonal[k].a), pinned ? 0.0 : sqrt(z.diagonal[k].d)};
+        deviation[k] = {sqrt(z.diagonal[k].a), gain.is_pinned(k) ? 0.0 : sqrt(z.diagonal[k].d)};
         out.vm_std[layout.file_bus[k]] = deviation[k].first * at.rows.voltage[k].vm;
         out.va_std[layout.file_bus[k]] = deviation[k].second;
     }

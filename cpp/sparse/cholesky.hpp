@@ -17,6 +17,56 @@ inline Block<Real> transposed(const Block<Real>& m) {
     return {m.a, m.c, m.b, m.d};
 }
 
+// y <- y - m n. A single problem has no lanes to fill, so it takes a row of the block at a time.
+template <class Entry, class Real>
+GRIDLANE_INLINE void subtract_product(Block<Real>& y, const Block<Entry>& m, const Block<Real>& n) {
+    using Row = LanesOf<2>;
+    if constexpr (width<Real> == 1 && width<Row> == 2) {
+        const Row upper{n.a, n.b}, lower{n.c, n.d};
+        Row rows[2];
+        std::memcpy(&rows[0], &y.a, sizeof(Row));
+        std::memcpy(&rows[1], &y.c, sizeof(Row));
+        rows[0] = rows[0] - m.a * upper - m.b * lower;
+        rows[1] = rows[1] - m.c * upper - m.d * lower;
+        std::memcpy(&y.a, &rows[0], sizeof(Row));
+        std::memcpy(&y.c, &rows[1], sizeof(Row));
+    } else {
+        y = {y.a - m.a * n.a - m.b * n.c, y.b - m.a * n.b - m.b * n.d, y.c - m.c * n.a - m.d * n.c,
+             y.d - m.c * n.b - m.d * n.d};
+    }
+}
+
+// Asks for the item `ahead` places from `item`, which need not exist. In lanes, the factor of a
+// large network outgrows the cache, and short columns defeat the processor's own guesses.
+template <class Item>
+GRIDLANE_INLINE void prefetch_item([[maybe_unused]] const Item* item,
+                                   [[maybe_unused]] int ahead = 0) {
+#if defined(__GNUC__)
+    constexpr std::intptr_t size = sizeof(Item), cache_line = 64;
+    const std::intptr_t address = reinterpret_cast<std::intptr_t>(item) + ahead * size;
+    for (std::intptr_t offset = 0; offset < size; offset += cache_line)
+        __builtin_prefetch(reinterpret_cast<const void*>(address + offset), 0, 2);
+#endif
+}
+
+// column[seat[q]] -= below[q] n, for q from `first` to `end`: the inner loop of the factorisation.
+template <class Real>
+GRIDLANE_INLINE void update_column(Block<Real>* column, const int* seat, const Block<Real>* below,
+                                   int first, int end, const Block<Real>& n) {
+    if constexpr (width<Real> == 1 && width<Lanes> >= 4) {
+        using Whole = LanesOf<4 * width<Real>>;
+        const Whole upper{n.a, n.b, n.a, n.b}, lower{n.c, n.d, n.c, n.d};
+        for (int q = first; q < end; ++q) {
+            const Whole m = load<Whole>(&below[q].a);
+            const Whole left{m[0], m[0], m[2], m[2]}, right{m[1], m[1], m[3], m[3]};
+            double* const y = &column[seat[q]].a;
+            store(y, load<Whole>(y) - left * upper - right * lower);
+        }
+    } else {
+        for (int q = first; q < end; ++q) subtract_product(column[seat[q]], below[q], n);
+    }
+}
+
 // The diagonal and the strict lower triangle, which is stored by columns as Pattern::upper.
 template <class Real>
 struct SymmetricBlocks {
@@ -32,45 +82,59 @@ class Cholesky {
     explicit Cholesky(const sparse::Pattern& pattern)
         : pattern_(pattern), blocks_(pattern), column_(pattern.seats), next_(pattern.size()) {}
 
-    // The storage that `factor` overwrites, cleared for A to be added up in it.
-    SymmetricBlocks<Real>& cleared() {
-        blocks_.diagonal.zero();
-        blocks_.below.zero();
+    // Column j of A, from its diagonal down, for entries to be added to. It starts as zeros.
+    GRIDLANE_INLINE SymmetricBlocks<Real>& with_column(int j) {
+        if (next_[j] == untouched) {
+            const sparse::Rows columns = pattern_.upper;
+            next_[j] = columns.start[j];
+            blocks_.diagonal[j] = Block<Real>{};
+            for (int q = columns.start[j]; q < columns.start[j + 1]; ++q)
+                blocks_.below[q] = Block<Real>{};
+        }
         return blocks_;
     }
 
+    // Calls assemble(j), which must complete column j of A and may add to later ones, and factors
+    // that column while it is in cache. If there is an `x`, it gets the first half of `solve`.
+    //
     // Returns the least ratio of a pivot to its entry of A: the share of the digits that survived.
     // It is zero where A is not positive definite.
-    Real factor() {
-        Real least = broadcast<Real>(1.0);
+    template <class Assemble>
+    Real factor(const Assemble& assemble, Pair<Real>* x = nullptr) {
+        for (int& next : next_) next = untouched;
+        Real shrinkage = broadcast<Real>(1.0);
+        Mask<Real> definite = shrinkage > 0.0;
         for (int j = 0; j < pattern_.size(); ++j) {
-            const Block<Real> entry = blocks_.diagonal[j];
+            assemble(j);
+            const Block<Real> entry = with_column(j).diagonal[j];
             const Block<Real> pivot = reduce_column(j);
             const Real first = 1.0 / sqrt(pivot.a), mixed = pivot.c * first;
             const Real rest = pivot.d - mixed * mixed, second = 1.0 / sqrt(rest);
-            const Real shrinkage = max(entry.a * first * first, entry.d * second * second);
-            least = select((pivot.a > 0.0) & (rest > 0.0), min(least, 1.0 / shrinkage), Real{});
+            shrinkage = max(shrinkage, max(entry.a * first * first, entry.d * second * second));
+            definite = definite & (pivot.a > 0.0) & (rest > 0.0);
             store_column(j, {first, Real{}, -mixed * first * second, second});
+            if (x) substitute_forward(j, x);
         }
-        return least;
+        return select(definite, 1.0 / shrinkage, Real{});
     }
 
     // x <- A^-1 x. Returns x^T A^-1 x. A factor of doubles can serve a vector of lanes.
     template <class Value>
     Value solve(Pair<Value>* x) const {
+        for (int j = 0; j < pattern_.size(); ++j) substitute_forward(j, x);
+        return finish_solve(x);
+    }
+
+    template <class Value>
+    Value finish_solve(Pair<Value>* x) const {
         const sparse::Rows columns = pattern_.upper;
         Value square{};
-        for (int j = 0; j < columns.count; ++j) {
-            const Block<Real>& r = blocks_.diagonal[j];
-            const Pair<Value> y{r.a * x[j].first, r.c * x[j].first + r.d * x[j].second};
-            x[j] = y;
-            square += y.first * y.first + y.second * y.second;
-            for (int q = columns.start[j]; q < columns.start[j + 1]; ++q)
-                x[columns.index[q]] = minus_product(x[columns.index[q]], blocks_.below[q], y);
-        }
         for (int j = columns.count - 1; j >= 0; --j) {
+            ask_for(&blocks_.diagonal[j], -columns_ahead);
             Pair<Value> y = x[j];
+            square += y.first * y.first + y.second * y.second;
             for (int q = columns.start[j + 1] - 1; q >= columns.start[j]; --q) {
+                ask_for(&blocks_.below[q], -blocks_ahead);
                 const Pair<Value> part = transposed(blocks_.below[q]) * x[columns.index[q]];
                 y = {y.first - part.first, y.second - part.second};
             }
@@ -101,6 +165,26 @@ class Cholesky {
     }
 
   private:
+    static constexpr int untouched = -1;
+    static constexpr int blocks_ahead = 32, columns_ahead = 4;
+
+    GRIDLANE_INLINE static void ask_for(const Block<Real>* block, int ahead) {
+        if constexpr (width<Real> > 1) prefetch_item(block, ahead);
+    }
+
+    template <class Value>
+    GRIDLANE_INLINE void substitute_forward(int j, Pair<Value>* x) const {
+        const sparse::Rows columns = pattern_.upper;
+        const Block<Real>& r = blocks_.diagonal[j];
+        const Pair<Value> y{r.a * x[j].first, r.c * x[j].first + r.d * x[j].second};
+        x[j] = y;
+        ask_for(&r, columns_ahead);
+        for (int q = columns.start[j]; q < columns.start[j + 1]; ++q) {
+            ask_for(&blocks_.below[q], blocks_ahead);
+            x[columns.index[q]] = minus_product(x[columns.index[q]], blocks_.below[q], y);
+        }
+    }
+
     // Column j of A less its products with the columns before it, left in the seats.
     Block<Real> reduce_column(int j) {
         const sparse::Rows rows = pattern_.lower, columns = pattern_.upper;
@@ -111,10 +195,13 @@ class Cholesky {
         Block<Real> pivot = blocks_.diagonal[j];
         for (int p = rows.start[j]; p < rows.start[j + 1]; ++p) {
             const int k = rows.index[p], at = next_[k]++, end = columns.start[k + 1];
+            if (width<Real> > 1 && p + 2 < rows.start[j + 1]) {
+                ask_for(below + next_[rows.index[p + 2]], 0);
+                ask_for(below + next_[rows.index[p + 2]], 1);
+            }
             const Block<Real> multiplier = transposed(below[at]);
-            pivot = minus_product(pivot, below[at], multiplier);
-            for (int q = at + 1; q < end; ++q)
-                column[seat[q]] = minus_product(column[seat[q]], below[q], multiplier);
+            subtract_product(pivot, below[at], multiplier);
+            update_column(column, seat, below, at + 1, end, multiplier);
         }
         return pivot;
     }
@@ -123,8 +210,8 @@ class Cholesky {
     void store_column(int j, const Block<Real>& r) {
         const sparse::Rows columns = pattern_.upper;
         blocks_.diagonal[j] = r;
-        next_[j] = columns.start[j];
         for (int q = columns.start[j]; q < columns.start[j + 1]; ++q) {
+            ask_for(&blocks_.below[q], blocks_ahead);
             const Block<Real> m = column_[pattern_.upper_seat[q]];
             blocks_.below[q] = {m.a * r.a, m.a * r.c + m.b * r.d, m.c * r.a, m.c * r.c + m.d * r.d};
         }
@@ -142,8 +229,8 @@ class Cholesky {
             for (int p = q + 1, at = columns.start[k]; p < end; ++p, ++at) {
                 while (columns.index[at] != columns.index[p]) ++at;
                 const Block<Real> z_ik = z.below[at];
-                z.below[p] = minus_product(z.below[p], z_ik, l);
-                own = minus_product(own, transposed(z_ik), blocks_.below[p]);
+                subtract_product(z.below[p], z_ik, l);
+                subtract_product(own, transposed(z_ik), blocks_.below[p]);
             }
             z.below[q] = own;
         }
@@ -152,7 +239,7 @@ class Cholesky {
     sparse::Pattern pattern_;
     SymmetricBlocks<Real> blocks_;
     Buffer<Block<Real>> column_;
-    Buffer<int> next_;  // per finished column, its first entry whose row is still to come
+    Buffer<int> next_;  // per column, its first entry whose row is still to come
 };
 
 }  // namespace gridlane::GRIDLANE_ISA

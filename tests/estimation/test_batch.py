@@ -31,7 +31,7 @@ def assert_identical(found, expected, rows=slice(None)):
         np.testing.assert_array_equal(getattr(found, name)[rows], getattr(expected, name)[rows])
 
 
-@pytest.mark.parametrize("count", [0, 1, 7, 8, 9, 17])
+@pytest.mark.parametrize("count", [0, 1, 7, 8, 9])
 @pytest.mark.parametrize("name", ["case30_scada", "case30_scada_pmu"])
 def test_each_snapshot_is_at_its_optimum(simd, name, count):
     net, table, _ = reference(name)

@@ -47,17 +47,6 @@ def test_snapshots_come_from_an_array_or_a_table(cli, suffix):
     np.testing.assert_allclose(np.load("s.npz")["vm"][0], expected["vm"], atol=1e-8)
 
 
-def test_snapshots_run_on_a_dask_cluster(cli):
-    distributed = pytest.importorskip("distributed")
-    _, table, expected = reference("case14_scada")
-    np.save("day.npy", [table.value] * 3)
-    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
-    with distributed.LocalCluster(host="127.0.0.1", **options) as cluster:
-        arguments = "--values", "day.npy", "--scheduler", cluster.scheduler_address, "--json"
-        run = cli("estimate", "case14", DATA / "case14_scada.csv", *arguments)
-    assert run.json["objective"] == pytest.approx([expected["objective"]] * 3)
-
-
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [

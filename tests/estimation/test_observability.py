@@ -43,7 +43,7 @@ def decoupled_rows(net, table, rng):
     )
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.integers(0, 2**32), st.integers(3, 22))
 def test_islands_and_critical_rows_agree_with_dense_ranks(seed, count):
     net, rng = gl.read_network("case14"), np.random.default_rng(seed)

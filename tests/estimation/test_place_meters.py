@@ -16,7 +16,7 @@ def dense_variance(net, table):
     return (DenseModel(net, table).deviations(gl.power_flow(net))[0] ** 2).sum()
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", [*range(10), 14])  # the last needs an uphill move of a PMU
 def test_reaches_the_best_known_design(seed):
     design = gl.place_meters(gl.read_network("case14"), meters=30, pmus=2, seed=seed)
     best = KNOWN["best_known_30_meters_2_pmus"]

@@ -29,7 +29,7 @@ from gridlane._scale import run_pieces
 # The table's own values are tried first, so that usually no snapshot depends on another.
 _ANCHOR_CANDIDATES = 8
 _LEAST_ANCHOR_VOLTAGE = 0.3  # pu; placeholders in a table can fit a dead network well
-_VALUES_PER_PIECE = 2**21  # 16 MB, and about a tenth of a second of work
+_VALUES_PER_PIECE = 900_000  # 7 MB, which Dask takes without complaint
 _PIECES_IN_FLIGHT = 64
 _BYTES_PER_BLOCK = 400  # of a thread's factor and vectors, in the widest lanes
 _VOLTAGES = ("vm", "va_deg")
@@ -85,7 +85,7 @@ def estimate_batch(
         require_memory(16.0 * count * net.bus.size, f"A batch of {count:,} snapshots", advice)
     workspaces = min(workers, count) * _BYTES_PER_BLOCK * problem.model.blocks()
     require_memory(workspaces, f"A batch on {workers} threads", "Use fewer.")
-    problem.warn_of_ignored_rows()
+    problem.give_warnings()
     shared = _Shared(problem, _anchor(problem, snapshots), workers)
     with progress("Estimating", count) as advance:
         if executor is None and folder is None:

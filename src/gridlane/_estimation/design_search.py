@@ -14,9 +14,7 @@ _TOURNAMENT = 3
 _ELITE = 2
 # A PMU may move next door, or to one of this many buses where one more would help most.
 _PROMISING_SITES = 32
-# The meters have settled around the PMUs, so that a good move of one may look bad until they
-# settle again. That is tried for this many of the least bad moves.
-_UPHILL_MOVES = 8
+_UPHILL_GENES = 5000  # in all uphill moves together: every move on 14 buses, and four on 118
 _LEAST_GAIN = 1e-6  # relative; less is rounding, or a design that is just as good
 
 
@@ -57,7 +55,10 @@ def search(
         for k in range(runs):
             designs[k], variance[k] = _with_pmus_moved(space, designs[k], variance[k])
             advance()
-    return Found(designs[np.argsort(variance, kind="stable")], run.history.T, run.evaluations)
+        designs = designs[np.argsort(variance, kind="stable")]
+        uphill = _UPHILL_GENES // max(space.genes, 1)
+        designs[0] = _with_pmus_moved(space, designs[0], variance.min(), uphill)[0]
+    return Found(designs, run.history.T, run.evaluations)
 
 
 def _cross(rng: np.random.Generator, mothers: Bools, fathers: Bools) -> Bools:
@@ -95,17 +96,24 @@ def _settled(space: DesignSpace, designs: Bools) -> tuple[Bools, Floats]:
     return designs, variance
 
 
-def _with_pmus_moved(space: DesignSpace, design: Bools, variance: float) -> tuple[Bools, float]:
+def _with_pmus_moved(
+    space: DesignSpace, design: Bools, variance: float, uphill_moves: int = 0
+) -> tuple[Bools, float]:
+    """The design once neither a move of one PMU nor an exchange of one meter helps.
+
+    The meters have settled around the PMUs, so a good move of one may look bad until they settle
+    again. That is tried for the least bad `uphill_moves`.
+    """
     while (moved := _pmu_moves(space, design)).size:
         scores = space.variance(moved)
-        tried = np.argsort(scores, kind="stable")[:_UPHILL_MOVES]
-        if scores[tried[0]] < variance * (1 - _LEAST_GAIN):
-            design, variance = moved[tried[0]], scores[tried[0]]
+        ranked = np.argsort(scores, kind="stable")
+        if scores[ranked[0]] < variance * (1 - _LEAST_GAIN):
+            design, variance = moved[ranked[0]], scores[ranked[0]]
             continue
-        exchanged, scores = space.exchanged(np.vstack([design, moved[tried]]))
+        settled, scores = _settled(space, np.vstack([design, moved[ranked[:uphill_moves]]]))
         if not scores.min() < variance * (1 - _LEAST_GAIN):
             break
-        (design,), (variance,) = _settled(space, exchanged[[scores.argmin()]])
+        design, variance = settled[scores.argmin()], scores.min()
     return design, variance
 
 

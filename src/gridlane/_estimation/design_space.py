@@ -66,6 +66,13 @@ class DesignSpace:
     def rows(self, design: Bools) -> Measurements:
         return self.table[np.append(design, True)[self._gene]]
 
+    def fullest(self, meters: int, pmus: int) -> Bools:
+        """A design with as many rows as any."""
+        rows = np.bincount(self._gene, minlength=self.genes + 1)[self.meters : self.genes]
+        design = np.arange(self.genes) < meters
+        design[self.meters + np.argsort(-rows, kind="stable")[:pmus]] = True
+        return design
+
     def new_meters(self, design: Bools) -> Measurements:
         return self.table[np.append(design, False)[self._gene] & (self._gene < self.meters)]
 
@@ -75,6 +82,7 @@ class DesignSpace:
         net, rows = instruments.net, len(self.table)
         plain = Problem(net, self.table)
         parts = plain.reference.size
+        self.least_rows = 2 * np.count_nonzero(plain.part >= 0) - parts
         pins = Measurements(type="va", bus=net.bus[plain.reference], value=0.0, sigma=1.0)
         problem = Problem(net, self.table + pins)
         point = problem.at_state(instruments.vm, instruments.va_deg)

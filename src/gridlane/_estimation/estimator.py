@@ -66,7 +66,7 @@ def estimate(
     net, table = as_network(net), as_measurements(measurements)
     problem = Problem(net, with_zero_injections(net, table) if zero_injection else table)
     threshold = _threshold(bad_data_threshold, method, len(problem.table))
-    problem.warn_of_ignored_rows()
+    problem.give_warnings()
     flat = problem.flat()
     require_observable(problem, flat)
     fit = solve(problem, flat)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -161,9 +161,6 @@ class Measurements:
         far = f"→{self.to_bus[row]}" if HAS_TO_BUS[self._kind[row]] else ""
         circuit = f" ({self.circuit[row]})" if self.circuit[row] > 1 else ""
         return f"{self.type[row]} {self.bus[row]}{far}{circuit}"
-
-    def _refuse(self, row: int, cause: str) -> NoReturn:
-        raise InputError(f"{self._origin.place(row)}: {cause}")
 
 
 def _validated(columns: dict[str, Any], origin: Origin) -> dict[str, Any]:

@@ -142,7 +142,7 @@ def place_meters(
     kept = Measurements(type=[], bus=[], value=[], sigma=[])
     if existing is not None:
         kept = as_measurements(existing)
-        Problem(net, kept).warn_of_ignored_rows()
+        Problem(net, kept).give_warnings()
     allowed = ~(bus_flags(net, "forbidden", forbidden) | net.auxiliary)
     space = DesignSpace(instruments, kept, allowed, _sigmas(sigmas or {}), thread_count(threads))
     counts = (
@@ -155,7 +155,10 @@ def place_meters(
         whole_number("generations", generations, 0),
     )
     require_memory(_BYTES_PER_GENE * size[0] * size[1] * space.genes, "a search of this size")
-    found = search(space, counts, *size, random_generator(seed))
+    rng, fullest = random_generator(seed), space.fullest(*counts)
+    if len(space.rows(fullest)) < space.least_rows:
+        _best_observable(net, space, fullest[None])  # refuses it, without a vain search
+    found = search(space, counts, *size, rng)
     design, problem = _best_observable(net, space, found.designs)
     spread = uncertainty(problem, problem.at_state(instruments.vm, instruments.va_deg))
     return MeterDesign(

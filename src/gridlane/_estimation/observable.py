@@ -68,7 +68,7 @@ def observability(net: Network, measurements: MeasurementsLike) -> Observability
         `Measurements`, a data frame or a path.
     """
     problem = Problem(as_network(net), as_measurements(measurements))
-    problem.warn_of_ignored_rows()
+    problem.give_warnings()
     return _analyse(problem)
 
 

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gridlane._arrays import Bools, Floats, Ints
+from gridlane._arrays import Bools, Floats
 from gridlane._core import estimation as kernels
 from gridlane._errors import InputError, listed, warn
-from gridlane._estimation.measurements import DVA, HAS_TO_BUS, PF, Measurements
-from gridlane._grid.network import ISOLATED, SLACK, Network
+from gridlane._estimation.measurements import PF, Measurements
+from gridlane._grid.network import Network
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
-# In pu or radians. Beyond these a row is exact, or says nothing, and its weight would overflow.
-_SIGMA_RANGE = (1e-15, 1e50)
 _DEGREE = np.pi / 180
 
 
@@ -51,15 +50,24 @@ class Point:
     start: Start = Start.NEAR
     faint: bool = False  #: whether currents near zero are made linear about their readings
 
+    @property
+    def is_untimed(self) -> bool:
+        """Whether no part has a PMU's time base."""
+        return all(self.pinned.tolist())
+
 
 class Problem:
     """The analysis that all estimates of one table on one network share."""
 
     def __init__(self, network: Network, table: Measurements) -> None:
         self.network, self.table = network, table
-        self.bus, self.far = _resolve(network, table)
         try:
-            self.model = kernels.Model(*_grid_arrays(network), table._kind, self.bus, self.far)
+            self.model = kernels.Model(network, table)
+        except LookupError as error:
+            lack = _what_is_missing(network, table, row := error.args[0])
+            raise InputError(
+                f"{table._origin.place(row)}: {network._title} has no {lack}."
+            ) from None
         except ValueError as error:
             raise InputError(f"{network._title} is too densely connected: {error}.") from None
         self.part = self.model.part()  #: (B,), -1 for a dead bus
@@ -71,22 +79,22 @@ class Problem:
         power = 1 / network.base_mva
         to_pu = np.array([1, _DEGREE, _DEGREE, power, power, power, power, 1, _DEGREE])
         self.scale: Floats = to_pu.take(table._kind)
-        sigma = np.minimum(np.maximum(table.sigma * self.scale, _SIGMA_RANGE[0]), _SIGMA_RANGE[1])
-        self.weight: Floats = 1 / (sigma * sigma)
-        self.weight[self.ignored] = 0
+        self.weight = self.model.weights(table.sigma * self.scale)
+
+    @cached_property
+    def bus(self) -> NDArray[np.int32]:
+        """(M,) the position of each row's bus."""
+        return self.model.bus_of_row()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.network, self.table)
 
     def flat(self, values: Floats | None = None) -> Point:
         """The table, or other `values` in its units, at 1 pu and the slacks' angles."""
-        origin = self.network.va_deg[self.reference] * _DEGREE
         return Point(
             (self.table.value if values is None else values) * self.scale,
             self.weight,
-            self.clock == Clock.SLACK.value,
-            np.ones(self.part.size),
-            origin.take(self.part) + self.model.shift(),
+            *self.model.flat_start(self.network.va_deg),
             Start.FLAT,
         )
 
@@ -127,17 +135,18 @@ class Problem:
         return free
 
     def degrees_of_freedom(self, point: Point) -> int:
-        unknowns = 2 * np.count_nonzero(self.part >= 0) - np.count_nonzero(point.pinned)
-        return int(np.count_nonzero(point.weight) - unknowns)
+        return self.model.spare_rows(point.weight) + sum(point.pinned.tolist())
 
     def angles_deg(self, point: Point) -> Floats:
         """Angles on a PMU's time base come within half a turn of zero; others follow the slack."""
         degrees = point.va / _DEGREE
-        if point.pinned.all():
+        if point.is_untimed:
             return degrees
         return np.where(point.pinned[self.part], degrees, degrees - 360 * np.round(degrees / 360))
 
-    def warn_of_ignored_rows(self) -> None:
+    def give_warnings(self) -> None:
+        if not self.table._origin.names_circuits:
+            _warn_of_parallel_branches(self.network, self.table)
         if self.ignored.size:
             warn(
                 f"{self.name_rows(self.ignored)}: ignored, as the branch or bus is out of service."
@@ -150,39 +159,23 @@ class Problem:
         return f"{place}, and also {others}" if others else place
 
 
-def _grid_arrays(net: Network) -> tuple[Any, Any, Any, Any, Any, Any, Any]:
-    role = np.ones(net.bus.size, np.uint8)  # see Role in model.hpp
-    role[net.gen_index[net.gen_in_service]] = 2
-    role[net.bus_type == SLACK] = 3
-    role[net.bus_type == ISOLATED] = 0
-    shunt = (net.g_shunt + 1j * net.b_shunt) / net.base_mva
-    branches = net.from_index, net.to_index, net._closed_branches(), net.shift_deg * _DEGREE
-    return role, shunt, *branches, np.array(net.branch_admittances())
+def _warn_of_parallel_branches(net: Network, table: Measurements) -> None:
+    rows = np.flatnonzero(table._kind >= PF)
+    ends = net.bus_index(table.bus[rows]), net.bus_index(table.to_bus[rows])
+    for row in rows[net._find_branches(*ends, 1)[1] > 1][:1]:
+        warn(
+            f"{table._origin.place(row)}: several branches join buses {table.bus[row]} and "
+            f'{table.to_bus[row]}, and the table has no column "circuit". The first is taken.'
+        )
 
 
-def _resolve(net: Network, table: Measurements) -> tuple[Ints, Ints]:
-    """Each row's bus position, and its branch or, for ``dva``, its other bus."""
-    rows = np.flatnonzero(HAS_TO_BUS.take(table._kind))
-    bus, other = net._find_buses(table.bus), net._find_buses(table.to_bus[rows])
-    if (bus < 0).any():
-        row = int(bus.argmin())
-        table._refuse(row, f"{net._title} has no bus {table.bus[row]}.")
-    if (other < 0).any():
-        row = int(rows[other.argmin()])
-        table._refuse(row, f"{net._title} has no bus {table.to_bus[row]}.")
-    branch, circuits = net._find_branches(bus[rows], other, table.circuit[rows])
-    found = np.where(table._kind[rows] == DVA, other, branch)
-    if (found < 0).any():
-        row, count = int(rows[found.argmin()]), circuits[found.argmin()]
-        between = f"between buses {table.bus[row]} and {table.to_bus[row]}"
-        lack = f"circuit {table.circuit[row]} {between}, only {count}"
-        table._refuse(row, f"{net._title} has no {lack if count else f'branch {between}'}.")
-    if not table._origin.names_circuits:
-        for row in rows[(circuits > 1) & (table._kind[rows] >= PF)][:1]:
-            warn(
-                f"{table._origin.place(row)}: several branches join buses {table.bus[row]} and "
-                f'{table.to_bus[row]}, and the table has no column "circuit". The first is taken.'
-            )
-    far = np.zeros(len(table), np.int64)
-    far[rows] = found
-    return bus, far
+def _what_is_missing(net: Network, table: Measurements, row: int) -> str:
+    numbers = [table.bus[row], table.to_bus[row]]
+    ends = net._find_buses(numbers)
+    if ends.min() < 0:
+        return f"bus {numbers[ends.argmin()]}"
+    count, between = (
+        net._find_branches(ends[0], ends[1], 1)[1],
+        f"between buses {numbers[0]} and {numbers[1]}",
+    )
+    return f"circuit {table.circuit[row]} {between}, only {count}" if count else f"branch {between}"

@@ -14,7 +14,7 @@ def starts(
     problem: Problem, flat: Point, solve: Callable[[Point], Point | None]
 ) -> Iterator[Point]:
     """The starts worth trying, the likeliest first. `solve` gives the optimum, or None."""
-    if flat.pinned.all():
+    if flat.is_untimed:
         yield from _flat_starts(problem, flat)
         return
     only_currents = problem.clock == Clock.CURRENTS

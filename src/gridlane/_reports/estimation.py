@@ -41,6 +41,7 @@ def estimate_page(state: StateEstimate) -> Page:
 
     voltages, (magnitude, angle) = figure(2, sharex=True)
     _draw_voltages(state, magnitude, angle)
+    magnitude.set_xlabel("")
     residuals, (axes,) = figure()
     _draw_residuals(state, axes)
     parts: list[Plot | Table] = [
@@ -222,7 +223,7 @@ def _draw_voltages(state: StateEstimate, magnitude: Axes, angle: Axes) -> None:
     # Angles on a PMU's time base may straddle ±180°; they are shown in one piece.
     middle = np.angle(np.nansum(np.exp(1j * np.deg2rad(state.va_deg))), deg=True)
     angles = state.va_deg
-    if not state._point.pinned.all():
+    if not state._point.is_untimed:
         angles = middle + (angles - middle + 180) % 360 - 180
     x, many = np.arange(state.bus.size), state.bus.size > _MOST_VECTOR
     for axes, value, deviation, name in (

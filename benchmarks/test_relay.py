@@ -2,6 +2,8 @@
 
 import json
 import tempfile
+import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -86,8 +88,8 @@ def prepare_relay(count):
 
 
 def test_relay_at_ten_times_the_size(tenfold):
-    small, large = tenfold("relay, samples", prepare_relay, 300_000)
-    assert small is None or large < 12 * small
+    _, peak = tenfold("relay, samples", prepare_relay, 300_000)
+    assert peak is None or peak < 64 * 3_000_000  # the result has 56 bytes a sample
 
 
 def test_cost_per_sample_with_a_longer_window(versus):
@@ -102,21 +104,23 @@ def test_cost_per_sample_with_a_longer_window(versus):
 
 
 @pytest.mark.parametrize("data_format", ["ASCII", "BINARY"])
-def test_reading_beside_comtrade(versus, tmp_path, data_format):
+@pytest.mark.parametrize("statuses", [0, 16])
+def test_reading_beside_comtrade(versus, tmp_path, data_format, statuses):
     comtrade = pytest.importorskip("comtrade")
     path = tmp_path / "record.cfg"
-    gl.write_comtrade(long_record(50_000, statuses=16), path, data_format=data_format)
+    gl.write_comtrade(long_record(50_000, statuses=statuses), path, data_format=data_format)
+    modes = [partial(comtrade.load, str(path), use_numpy_arrays=use) for use in (False, True)]
+    faster = min(modes, key=lambda mode: timeit.timeit(mode, number=1))
     ours, theirs = versus(
-        f"read_comtrade, {data_format}, 50,000 × 22",
+        f"read_comtrade, {data_format}, 50,000 × {6 + statuses}",
         lambda: gl.read_comtrade(path, threads=1),
         "comtrade",
-        # Its default arrays fill faster than its NumPy ones.
-        lambda: comtrade.load(str(path), use_numpy_arrays=False),
+        faster,
         target=20,
         rounds=3,
     )
     np.testing.assert_allclose(ours.analog, theirs.analog, rtol=1e-6)
-    np.testing.assert_array_equal(ours.status, theirs.status)
+    np.testing.assert_array_equal(ours.status.ravel(), np.ravel(theirs.status))
 
 
 def prepare_reading(count):
@@ -131,8 +135,8 @@ def test_reading_on_two_threads(two_threads):
 
 
 def test_reading_at_ten_times_the_size(tenfold):
-    small, large = tenfold("read_comtrade, ASCII, samples", prepare_reading, 50_000)
-    assert small is None or large < 15 * small
+    _, peak = tenfold("read_comtrade, ASCII, samples", prepare_reading, 50_000)
+    assert peak is None or peak < 140 * 500_000  # the text has 55 bytes a sample, the result 56
 
 
 def scores_on(files, algorithm):

@@ -27,6 +27,16 @@ double times_power_of_ten(double digits, std::int64_t exponent) {
     return digits == 0.0 ? 0.0 : digits * std::pow(10.0, static_cast<double>(exponent));
 }
 
+int lowest_bit(std::uint64_t word) {
+#if defined(__GNUC__)
+    return __builtin_ctzll(word);
+#else
+    int bit = 0;
+    while (!(word >> bit & 1)) ++bit;
+    return bit;
+#endif
+}
+
 struct Digits {
     int count;
     std::int64_t value;
@@ -43,8 +53,8 @@ Digits leading_digits(const char* at) {
         byte(0) | byte(1) | byte(2) | byte(3) | byte(4) | byte(5) | byte(6) | byte(7);
     word ^= '0' * each;
     const std::uint64_t above_nine = ((word + (0x80 - 10) * each) | word) & 0x80 * each;
-    const std::uint64_t before_first = (above_nine - 1) & ~above_nine;
-    const auto count = static_cast<int>((before_first >> 7 & each) * each >> 56);
+    // An eighth digit ends the count too, which sends a longer number to the slow path.
+    const int count = lowest_bit(above_nine | std::uint64_t{1} << 63) / 8;
     word <<= (64 - 8 * count) & 63;
     word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF;
     word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF;
@@ -95,13 +105,22 @@ class Fields {
     // The usual field, such as "-1234,". Takes nothing if it is anything else.
     bool plain_integer(double& value) {
         if (readable_end_ - at_ < 9 || at_ == end_) return false;
-        const bool negative = *at_ == '-';
-        const char* const start = at_ + (negative | (*at_ == '+'));
+        const int sign = ',' - *at_;  // 1 for a plus and -1 for a minus, which lie on either side
+        const char* const start = at_ + (sign * sign == 1);
         const Digits digits = leading_digits(start);
         const char* const after = start + digits.count;  // within the line, whose end is no digit
-        if (digits.count == 0 || !close_field(after)) return false;
-        value = static_cast<double>(negative ? -digits.value : digits.value);
+        if (digits.count == 0 || !close_field(after)) return long_integer(value);
+        value = static_cast<double>(digits.value * (1 - 2 * (sign == -1)));
         return true;
+    }
+
+    // Eight digits or more, such as a time stamp after the first ten seconds.
+    bool long_integer(double& value) {
+        const char* p = at_;
+        std::int64_t digits = 0;
+        for (; p < end_ && p - at_ < 18 && is_digit(*p); ++p) digits = 10 * digits + (*p - '0');
+        value = static_cast<double>(digits);
+        return p > at_ && close_field(p);
     }
 
     // Moves on to the next field, if one ends at `after`.
@@ -186,6 +205,7 @@ class Fields {
 // 99999 marks a missing sample from 1999 on and 999999 before, but files mix them up. Either is
 // a value where the channel's range holds it.
 bool marks_missing(double raw, const Scaling& scaling, bool revision_1991) {
+    if (!(raw >= 99999.0)) return false;
     if (raw == 999999.0) return raw > scaling.maximum;
     return raw == 99999.0 && (raw > scaling.maximum || (raw == scaling.maximum && !revision_1991));
 }

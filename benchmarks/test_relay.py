@@ -103,16 +103,18 @@ def test_cost_per_sample_with_a_longer_window(versus):
     assert [event.distance_km for event in events] == pytest.approx([100, 100], abs=0.5)
 
 
-@pytest.mark.parametrize("data_format", ["ASCII", "BINARY"])
+@pytest.mark.parametrize(
+    ("data_format", "count"), [("ASCII", 50_000), ("BINARY", 50_000), ("BINARY", 500_000)]
+)
 @pytest.mark.parametrize("statuses", [0, 16])
-def test_reading_beside_comtrade(versus, tmp_path, data_format, statuses):
+def test_reading_beside_comtrade(versus, tmp_path, data_format, count, statuses):
     comtrade = pytest.importorskip("comtrade")
     path = tmp_path / "record.cfg"
-    gl.write_comtrade(long_record(50_000, statuses=statuses), path, data_format=data_format)
+    gl.write_comtrade(long_record(count, statuses=statuses), path, data_format=data_format)
     modes = [partial(comtrade.load, str(path), use_numpy_arrays=use) for use in (False, True)]
     faster = min(modes, key=lambda mode: timeit.timeit(mode, number=1))
     ours, theirs = versus(
-        f"read_comtrade, {data_format}, 50,000 × {6 + statuses}",
+        f"read_comtrade, {data_format}, {count:,} × {6 + statuses}",
         lambda: gl.read_comtrade(path, threads=1),
         "comtrade",
         faster,

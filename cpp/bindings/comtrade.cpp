@@ -72,9 +72,14 @@ py::tuple text(const Bytes& data, const Doubles& scaling, std::size_t statuses, 
     return out.tuple();
 }
 
+void fill(py::array_t<double, py::array::c_style> times, double origin, double rate) {
+    fill_times(times.mutable_data(), static_cast<std::size_t>(times.size()), origin, rate);
+}
+
 void bind(py::module_& module) {
     module.def("binary", &binary);
     module.def("text", &text);
+    module.def("fill_times", &fill, py::arg().noconvert(), py::arg(), py::arg());
 }
 
 const Submodule submodule("comtrade", bind);

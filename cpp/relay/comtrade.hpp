@@ -39,6 +39,9 @@ std::size_t row_bytes(const Layout& layout, Binary type);
 void decode_binary(Job& job, std::string_view data, const Layout& layout, Binary type,
                    const Columns& out);
 
+// times[k] = origin + k / rate.
+void fill_times(double* times, std::size_t count, double origin, double rate);
+
 // The first thing wrong with a text: where its line starts, and which field it is, from 0.
 struct Flaw {
     std::size_t line, offset, field;

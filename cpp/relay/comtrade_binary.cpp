@@ -72,6 +72,15 @@ std::size_t row_bytes(const Layout& layout, Binary type) {
            2 * ((layout.statuses + 15) / 16);
 }
 
+// The inner counter is an int, as only those convert to doubles in vector registers.
+void fill_times(double* times, std::size_t count, double origin, double rate) {
+    for (std::size_t first = 0; first < count; first += tile_rows) {
+        const auto length = static_cast<int>(std::min(tile_rows, count - first));
+        const auto start = static_cast<double>(first);
+        for (int k = 0; k < length; ++k) times[first + k] = origin + (start + k) / rate;
+    }
+}
+
 void decode_binary(Job& job, std::string_view data, const Layout& layout, Binary type,
                    const Columns& out) {
     const auto decode = type == Binary::int16   ? decode_tile<std::int16_t>

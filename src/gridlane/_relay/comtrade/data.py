@@ -6,6 +6,7 @@ from functools import partial
 from typing import NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridlane._arrays import Bools, Floats
 from gridlane._core import comtrade as kernels
@@ -21,7 +22,8 @@ _LINE = re.compile(rb"[^\r\n]*")
 _THOUSANDS = re.compile(rb"[1-9][0-9]{0,2}(\.[0-9]{3})+")
 _LINE_END = re.compile(rb"\r*\n|\r")
 
-Columns = tuple[Floats, Floats, Bools]
+Bytes = NDArray[np.uint8]
+Columns = tuple[Floats, Floats, Bools]  #: stamps (N,), analog values (A, N), statuses (D, N)
 
 
 @dataclass(frozen=True)
@@ -35,14 +37,11 @@ class Section:
     first_line: int = 1
 
 
-def read_data(section: Section, config: Config, threads: int) -> Columns:
-    """Every whole row: stamps (N,), analog values (A, N) and statuses (D, N)."""
-    read = _read_text if config.data_format == "ASCII" else _read_binary
-    columns = read(section, config, threads)
+def _check_count(columns: Columns, where: object, config: Config) -> Columns:
     rows, declared = len(columns[0]), config.rates[-1][1]
     if rows != declared:
         warn(
-            f"{section.where}: the data hold {rows:,} samples, but the configuration declares "
+            f"{where}: the data hold {rows:,} samples, but the configuration declares "
             f"{declared:,}.{' The file is truncated.' if rows < declared else ''}"
         )
     return columns
@@ -60,47 +59,52 @@ def _approve(where: object, config: Config, rows: int) -> None:
     require_memory(size, f"{where}: reading {rows:,} samples")
 
 
-def _read_binary(section: Section, config: Config, threads: int) -> Columns:
+def read_binary(where: object, data: Bytes, config: Config, threads: int) -> Columns:
+    """Every whole row."""
     statuses = len(config.status_names)
     value_bytes = 2 if config.data_format == "BINARY" else 4
     row_bytes = 8 + value_bytes * len(config.analogs) + 2 * -(-statuses // 16)
-    rows, spare = divmod(section.end - section.start, row_bytes)
-    head = section.data[section.start : min(section.start + 64, section.end)]
+    rows, spare = divmod(len(data), row_bytes)
+    head = data[:64].tobytes()
     if len(head) >= 16 and not head.strip(b"0123456789+-.,; \t\r\n"):
         raise InputError(
-            f"{section.where}: the data are text, but the configuration says {config.data_format}."
+            f"{where}: the data are text, but the configuration says {config.data_format}."
         )
-    _approve(section.where, config, rows)
-    _require_aligned_rows(section, config, row_bytes, rows)
-    if section.data[section.end - spare : section.end].strip(b"\x1a\r\n"):
+    _approve(where, config, rows)
+    _require_aligned_rows(where, data, config, row_bytes, rows)
+    if data[len(data) - spare :].tobytes().strip(b"\x1a\r\n"):
         warn(
-            f"{section.where}: {spare} bytes after sample {rows:,} are ignored, as a whole row "
+            f"{where}: {spare} bytes after sample {rows:,} are ignored, as a whole row "
             f"has {row_bytes}."
         )
-    data = np.frombuffer(section.data, np.uint8)[section.start : section.end]
     kind = BINARY_FORMATS.index(config.data_format)
-    return kernels.binary(data, _scaling(config), statuses, kind, threads)
+    return _check_count(
+        kernels.binary(data, _scaling(config), statuses, kind, threads), where, config
+    )
 
 
-def _require_aligned_rows(section: Section, config: Config, row_bytes: int, rows: int) -> None:
+def _require_aligned_rows(
+    where: object, data: Bytes, config: Config, row_bytes: int, rows: int
+) -> None:
     """With the wrong format or channel count every value would be wrong, so look for the signs."""
-    declared, size = config.rates[-1][1], section.end - section.start
+    declared, size = config.rates[-1][1], len(data)
     if rows == declared or not declared or size % declared or size < 8 * declared or declared < 3:
         return
 
     def numbers_count_up(stride: int) -> bool:
-        starts = (section.start + k * stride for k in range(3))
-        first, second, third = (int.from_bytes(section.data[k : k + 4], "little") for k in starts)
+        starts = (0, stride, 2 * stride)
+        first, second, third = (int.from_bytes(data[k : k + 4].tobytes(), "little") for k in starts)
         return second - first == third - second == 1
 
     if numbers_count_up(size // declared) and not numbers_count_up(row_bytes):
         raise InputError(
-            f"{section.where}: its rows have {size // declared} bytes, but the configuration's "
+            f"{where}: its rows have {size // declared} bytes, but the configuration's "
             f"channels take {row_bytes} as {config.data_format}. The two files do not match."
         )
 
 
-def _read_text(section: Section, config: Config, threads: int) -> Columns:
+def read_ascii(section: Section, config: Config, threads: int) -> Columns:
+    """Every whole row."""
     section = _below_titles(_as_ascii(section))
     head = _line_at(section, section.start)
     delimiter = ";" if b";" in head else "\t" if b"\t" in head.strip() and _tabbed(head) else ","
@@ -108,7 +112,7 @@ def _read_text(section: Section, config: Config, threads: int) -> Columns:
         _require_no_thousands(section)
     line_end = "\n" if section.data.find(b"\n", section.start, section.end) >= 0 else "\r"
     end = _end_of_whole_rows(section, config, delimiter, line_end)
-    return kernels.text(
+    columns = kernels.text(
         np.frombuffer(section.data, np.uint8)[section.start : end],
         _scaling(config),
         len(config.status_names),
@@ -119,6 +123,7 @@ def _read_text(section: Section, config: Config, threads: int) -> Columns:
         partial(_refuse, section, config, delimiter),
         threads,
     )
+    return _check_count(columns, section.where, config)
 
 
 def _tabbed(line: bytes) -> bool:

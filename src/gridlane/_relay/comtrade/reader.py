@@ -8,10 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from gridlane._errors import InputError
-from gridlane._io.text import PathLike, decode, locate, read_bytes, read_text, wide_encoding
+from gridlane._io.text import (
+    PathLike,
+    decode,
+    locate,
+    note_input,
+    read_bytes,
+    read_text,
+    wide_encoding,
+)
 from gridlane._jobs import require_memory, thread_count
 from gridlane._relay.comtrade.config import Config, parse_config
-from gridlane._relay.comtrade.data import Section, read_data
+from gridlane._relay.comtrade.data import Bytes, Columns, Section, read_ascii, read_binary
 from gridlane._relay.comtrade.timing import sample_times
 from gridlane._relay.record import Record
 
@@ -49,16 +57,16 @@ def read_comtrade(
     file, workers = locate(path, "records"), thread_count(threads)
     if file.suffix.lower() == ".cff":
         config, section = _open_combined(file, encoding)
+        data_file, columns = file, _read_section(section, config, workers)
     else:
         if file.suffix.lower() == ".dat":
             file = _companion(file, ".cfg", "configuration")
         config = parse_config(read_text(file, limit=CONFIG_LIMIT, encoding=encoding), file)
         data_file = _companion(file, ".dat", "data")
-        data = _read_large(data_file)
-        section = Section(data_file, data, 0, len(data))
-    stamps, analog, status = read_data(section, config, workers)
+        columns = _read_data_file(data_file, config, workers)
+    stamps, analog, status = columns
     return Record(
-        time=sample_times(stamps, config, section.where),
+        time=sample_times(stamps, config, data_file),
         analog=analog,
         analog_names=[channel.name for channel in config.analogs],
         analog_units=[channel.unit for channel in config.analogs],
@@ -88,6 +96,35 @@ def _companion(file: Path, suffix: str, role: str) -> Path:
         if found := [each for each in alike if each.stem == file.stem] or alike:
             return min(found)
     raise InputError(f"{file}: its {role} file {expected.name} is missing.")
+
+
+def _read_section(section: Section, config: Config, threads: int) -> Columns:
+    if config.data_format == "ASCII":
+        return read_ascii(section, config, threads)
+    data = np.frombuffer(section.data, np.uint8)[section.start : section.end]
+    return read_binary(section.where, data, config, threads)
+
+
+def _read_data_file(file: Path, config: Config, threads: int) -> Columns:
+    if config.data_format != "ASCII" and (array := _read_array(file)) is not None:
+        return read_binary(file, array, config, threads)
+    data = _read_large(file)
+    return _read_section(Section(file, data, 0, len(data)), config, threads)
+
+
+def _read_array(file: Path) -> Bytes | None:
+    """NumPy's large arrays get huge pages, which fill in half the time of a `bytes` object.
+
+    None for anything but a plain readable file within the limit; `_read_large` explains why.
+    """
+    with suppress(OSError):
+        if 0 < (size := file.stat().st_size) <= DATA_LIMIT:
+            require_memory(size, f"{file}: reading the file")
+            note_input(file)
+            with file.open("rb") as opened:
+                array = np.empty(size, np.uint8)
+                return array[: opened.readinto(array.data)]
+    return None
 
 
 def _read_large(file: Path) -> bytes:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridlane._arrays import Floats
+from gridlane._core.comtrade import fill_times
 from gridlane._core.relay import step_range
 from gridlane._errors import InputError
 from gridlane._relay.comtrade.config import Config
@@ -13,7 +14,7 @@ _CREDIBLE = 0.01  # how closely the stamps' steps must follow the rates, at the 
 
 
 def sample_times(stamps: Floats, config: Config, where: object) -> Floats:
-    """Seconds from the first sample.
+    """Seconds from the first sample. They may take the place of the `stamps` in memory.
 
     Rates are exact and stamps are rounded, and often blank or wrong. So the stamps count only where
     there is no rate, or where they are credible and tell more: at a change of rate, or at a gap.
@@ -33,7 +34,7 @@ def sample_times(stamps: Floats, config: Config, where: object) -> Floats:
     else:
         telling = len(rates) > 1 or most * config.stamp_s * max(rates) > _GAP
         if not (rising and telling and _credible(stamps, config)):
-            return _from_rates(count, config)
+            return _from_rates(stamps, config)
     times: Floats = (stamps - stamps[0]) * config.stamp_s
     return times
 
@@ -44,16 +45,11 @@ def _segments(count: int, config: Config) -> list[tuple[int, int, float]]:
     return list(zip([0, *ends], ends, (rate for rate, _ in config.rates), strict=False))
 
 
-def _from_rates(count: int, config: Config) -> Floats:
+def _from_rates(times: Floats, config: Config) -> Floats:
     """The step after a sample is that of the segment which holds the sample."""
-    times, origin = np.arange(count, dtype=np.float64), 0.0
-    for first, end, rate in _segments(count, config):
-        segment = times[first:end]
-        if first:
-            segment -= first
-        segment /= rate
-        if first:
-            segment += origin
+    origin = 0.0
+    for first, end, rate in _segments(len(times), config):
+        fill_times(times[first:end], origin, rate)
         origin += (end - first) / rate
     return times
 

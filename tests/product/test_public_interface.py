@@ -45,8 +45,12 @@ def interface():
             yield from arguments(name, value)
             continue
         yield name
-        fields = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
-        fields += getattr(value, "_fields", ())
+        fields = (
+            [field.name for field in dataclasses.fields(value)]
+            if dataclasses.is_dataclass(value)
+            else []
+        )
+        fields += value._fields if issubclass(value, tuple) else ()
         yield from (f"{name}.{field}" for field in fields if field[0] != "_")
         if name in BUILT_BY_USERS:
             yield from arguments(name, value)
@@ -57,7 +61,9 @@ def interface():
                 yield f"{name}.{member}"
     for name, command in typer.main.get_command(build_app()).commands.items():
         for parameter in command.params:
-            yield from (f"gridlane {name} {flag}" for flag in parameter.opts + parameter.secondary_opts)
+            yield from (
+                f"gridlane {name} {flag}" for flag in parameter.opts + parameter.secondary_opts
+            )
 
 
 # The other classes are results and models, which functions return.
@@ -72,7 +78,11 @@ def test_everything_released_is_still_there_and_everything_new_is_listed():
 
 
 def test_every_public_name_has_a_docstring():
-    bare = [name for name, value in PUBLIC.items() if not value.__doc__ or value.__doc__.startswith(f"{name}(")]
+    bare = [
+        name
+        for name, value in PUBLIC.items()
+        if not value.__doc__ or value.__doc__.startswith(f"{name}(")
+    ]
     for name, cls in PUBLIC.items():
         for member, kind in members(cls) if inspect.isclass(cls) else ():
             if is_code(kind) and not getattr(cls, member).__doc__:
@@ -85,7 +95,11 @@ def test_no_class_prints_its_arrays_as_its_repr():
         name
         for name, cls in PUBLIC.items()
         if dataclasses.is_dataclass(cls)
-        and any(kind in str(field.type) for field in dataclasses.fields(cls) for kind in ("ndarray", "Floats"))
+        and any(
+            kind in str(field.type)
+            for field in dataclasses.fields(cls)
+            for kind in ("ndarray", "Floats")
+        )
         and (cls.__repr__ is object.__repr__ or hasattr(cls.__repr__, "__wrapped__"))
     ]
     assert noisy == []

@@ -1,7 +1,6 @@
 """The ``gridlane`` program: its commands, and how errors become exit statuses."""
 
 import importlib
-import importlib.util
 import io
 import sys
 from collections.abc import Sequence
@@ -66,8 +65,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_program)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"gridlane._cli.{name}"):
-            app.command(name)(importlib.import_module(f"gridlane._cli.{name}").command)
+        app.command(name)(importlib.import_module(f"gridlane._cli.{name}").command)
     return app
 
 

@@ -207,7 +207,7 @@ def test_voltages_can_go_to_disk_piece_by_piece(tmp_path, monkeypatch, count):
         ({"outages": 3}, "position of a branch"),
         ({"outages": np.ones((2, 5), bool)}, r"\(scenarios, 20\)"),
         ({"outages": [1], "threads": 0}, "threads"),
-        ({"outages": [1], "folder": "no such folder"}, "does not exist"),
+        ({"outages": [1], "folder": "no such/folder"}, "does not exist"),
     ],
 )
 def test_bad_scenarios_are_named(arguments, message):

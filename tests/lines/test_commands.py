@@ -25,8 +25,8 @@ def test_a_sweep_writes_its_arrays_and_its_page(cli, tmp_path, points):
 
 
 def test_a_sweep_goes_to_a_folder(cli, tmp_path):
-    assert cli("sweep", "cable-flat", "--points", 50, "--out", "s.modes").status == 0
-    assert np.load(tmp_path / "s.modes" / "tv.npy").shape == (50, 6, 6)
+    assert cli("sweep", "cable-flat", "--points", 50, "--folder", "s").status == 0
+    assert np.load(tmp_path / "s" / "tv.npy").shape == (50, 6, 6)
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def test_other_programs_open_the_saved_files(modes, tmp_path):
     assert list(modes.to_pandas()) == list(table.dtype.names)
 
 
-@pytest.mark.parametrize("name", ["modes-1.npz", "modes-1.modes"])
+@pytest.mark.parametrize("name", ["modes-1.npz", "modes-1"])
 def test_stored_files_of_format_1_open(name, data):
     stored = gl.read_modes(data / "formats" / name)
     fresh = gl.sweep(gl.read_line("horizontal-twin"), [50, 500, 5000])
@@ -106,11 +106,16 @@ def test_workers_write_a_sweep_to_disk_in_pieces(line, tmp_path, monkeypatch):
     monkeypatch.setattr("gridlane._lines.pieces._PIECE_BYTES", 2**19)
     expected = gl.sweep(line, band(300))
     with ProcessPoolExecutor(2, get_context("spawn")) as executor:
-        stored = gl.sweep(line, band(300), executor=executor, out=tmp_path / "big.modes")
+        stored = gl.sweep(line, band(300), executor=executor, folder=tmp_path / "big")
     assert (stored.ti == expected.ti).all() and (stored.tv == expected.tv).all()
-    assert (np.load(tmp_path / "big.modes" / "eigenvalues.npy") == expected.eigenvalues).all()
+    assert (np.load(tmp_path / "big" / "eigenvalues.npy") == expected.eigenvalues).all()
     with pytest.raises(gl.InputError, match="exists already"):
-        gl.sweep(line, band(3), out=tmp_path / "big.modes")
+        gl.sweep(line, band(3), folder=tmp_path / "big")
+
+
+def test_an_empty_folder_takes_a_sweep(line, tmp_path):
+    assert gl.sweep(line, band(1), folder=tmp_path).ti.shape == (11, 6, 6)
+    assert len(list(tmp_path.iterdir())) == 5
 
 
 def test_an_interrupted_sweep_leaves_nothing_on_disk(line, tmp_path, monkeypatch):
@@ -119,7 +124,7 @@ def test_an_interrupted_sweep_leaves_nothing_on_disk(line, tmp_path, monkeypatch
 
     monkeypatch.setattr("gridlane._lines.storage.describe", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        gl.sweep(line, band(3), out=tmp_path / "big.modes")
+        gl.sweep(line, band(3), folder=tmp_path / "big")
     assert not list(tmp_path.iterdir())
 
 

@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gridlane._cli.frame import JsonFlag, OutFlag, Output, ReportFlag, SchedulerFlag, ThreadsFlag
+from gridlane._cli.frame import (
+    FolderFlag,
+    JsonFlag,
+    OutFlag,
+    Output,
+    ReportFlag,
+    SchedulerFlag,
+    ThreadsFlag,
+)
 from gridlane._cli.grid_flags import (
     LoadScaleFlag,
     NetworkArgument,
@@ -47,10 +55,7 @@ def command(
     each_outage: Annotated[
         bool, typer.Option("--each-outage", help="Also solve with each branch out in turn (N-1).")
     ] = False,
-    folder: Annotated[
-        Path | None,
-        typer.Option("--folder", metavar="DIR", help="Keep a batch's voltages there, on disk."),
-    ] = None,
+    folder: FolderFlag = None,
     threads: ThreadsFlag = None,
     scheduler: SchedulerFlag = None,
     as_json: JsonFlag = False,

@@ -32,6 +32,10 @@ ThreadsFlag = Annotated[
     int | None, typer.Option("--threads", metavar="N", help="Threads to use.  [default: all cores]")
 ]
 SeedFlag = Annotated[int, typer.Option("--seed", metavar="N", help="Seed of the random numbers.")]
+FolderFlag = Annotated[
+    Path | None,
+    typer.Option("--folder", metavar="DIR", help="Write large arrays there in pieces, as .npy."),
+]
 SchedulerFlag = Annotated[
     str | None,
     typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),

@@ -1,7 +1,6 @@
 """``gridlane sweep``."""
 
 import time
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,13 +9,14 @@ import gridlane
 from gridlane._cli.cluster import connected
 from gridlane._cli.constants import LineArgument, TransposedFlag, flag_frequency
 from gridlane._cli.frame import (
+    FolderFlag,
     JsonFlag,
+    OutFlag,
     Output,
     ReportFlag,
     SchedulerFlag,
     SeedFlag,
     ThreadsFlag,
-    out_option,
 )
 from gridlane._errors import InputError
 from gridlane._jobs import require_memory, whole_number
@@ -42,13 +42,12 @@ def command(
         str, typer.Option(metavar="NAME", help="jacobi, triangular, pso, newton, levenberg or qr.")
     ] = "jacobi",
     transposed: TransposedFlag = False,
+    folder: FolderFlag = None,
     seed: SeedFlag = 0,
     threads: ThreadsFlag = None,
     scheduler: SchedulerFlag = None,
     as_json: JsonFlag = False,
-    out: Annotated[
-        Path | None, out_option(".npz, .mat or .csv, or piece by piece as a .modes folder")
-    ] = None,
+    out: OutFlag = None,
     report: ReportFlag = None,
 ) -> None:
     """Smooth modal transformation matrices over frequency.
@@ -57,22 +56,19 @@ def command(
     Example:
       gridlane sweep cable-flat --points 100000 --report sweep.html
     """
-    from gridlane._io.writing import ARRAY_SUFFIXES
     from gridlane._lines.line import read_line
-    from gridlane._lines.storage import FOLDER_SUFFIX
     from gridlane._lines.sweep import require_room, sweep
     from gridlane._reports import lines as views
 
     model = read_line(line).transposed() if transposed else read_line(line)
-    in_pieces = out if out and out.suffix.lower() == FOLDER_SUFFIX else None
-    output = Output(as_json, out, report, suffixes=(*ARRAY_SUFFIXES, FOLDER_SUFFIX))
+    output = Output(as_json, out, report)
     whole_number("--points", points, 1, _MOST_POINTS)
-    if not in_pieces:
+    if folder is None:
         require_room(points, len(model.labels))
     f = _grid(flag_frequency("--from", lowest), flag_frequency("--to", highest), points)
     with connected(scheduler) as executor:
         start = time.perf_counter()
-        modes = sweep(model, f, method, seed, threads, executor=executor, out=in_pieces)
+        modes = sweep(model, f, method, seed, threads, executor=executor, folder=folder)
         seconds = time.perf_counter() - start
 
     summary = views.sweep_summary(modes, model.name, seconds, gridlane.simd_level())
@@ -93,7 +89,7 @@ def command(
             "simd_level": gridlane.simd_level(),
         },
         tables=lambda: [summary, views.waves_table(modes)],
-        save=None if in_pieces else modes.save,
+        save=modes.save,
         page=lambda: views.sweep_page(modes, model.name, summary),
     )
 

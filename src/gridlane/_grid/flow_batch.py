@@ -85,7 +85,7 @@ def power_flow_batch(
     executor
         Any `concurrent.futures.Executor` to run pieces of the batch on. The result is the same.
     folder
-        Write the voltages piece by piece to ``vm.npy`` and ``va_deg.npy`` in this existing
+        Write the voltages piece by piece to ``vm.npy`` and ``va_deg.npy`` in this
         folder, and map them from there, for results that exceed the memory.
 
     Returns

@@ -1,7 +1,7 @@
 """Joins the pieces of large tables, in memory or in files."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import numpy as np
 
@@ -29,6 +29,8 @@ def _gather_on_disk(
     pieces: Iterable[Tables], names: Sequence[str], shape: tuple[int, int], folder: PathLike
 ) -> Tables:
     paths = {name: as_path(folder) / f"{name}.npy" for name in names}
+    with suppress(OSError):  # the first write names what is wrong with it
+        as_path(folder).mkdir()
     header = {"descr": np.dtype(np.float64).str, "fortran_order": False, "shape": shape}
     with ExitStack() as stack:
         files = {name: stack.enter_context(atomic_write(path)) for name, path in paths.items()}

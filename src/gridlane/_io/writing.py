@@ -64,22 +64,33 @@ def atomic_write(target: PathLike) -> Iterator[BinaryIO]:
 
 @contextmanager
 def atomic_folder(target: PathLike) -> Iterator[Path]:
-    """An empty folder that takes the new name `target` once the block has ended without error."""
-    if os.path.lexists(as_path(target)):
-        raise InputError(f"{target}: this exists already. Remove it, or choose another name.")
-    path = output_path(target)
-    draft = _draft_of(path.absolute())
+    """A draft that becomes the new or empty folder `target` once the block has ended well."""
+    path = Path(os.path.realpath(as_path(target)))
+    if os.path.lexists(path) and not _is_empty_folder(path):
+        raise InputError(f"{target}: this exists already. Give a new or an empty folder.")
+    draft = _draft_of(path / path.name if os.path.isdir(path) else path)
     try:
         draft.mkdir()
         yield draft
         for entry in draft.iterdir():
             with entry.open("r+b") as file:
                 os.fsync(file.fileno())
-        draft.rename(path)
+        if path.is_dir():  # it may be someone's working directory, so it is not replaced
+            for entry in draft.iterdir():
+                entry.rename(path / entry.name)
+        else:
+            draft.rename(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from None
+        raise InputError(f"{target}: cannot be written: {error.strerror or error}.") from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _is_empty_folder(path: Path) -> bool:
+    try:
+        return not os.listdir(path)
+    except OSError:
+        return False
 
 
 def _draft_of(path: Path) -> Path:

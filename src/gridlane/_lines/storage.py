@@ -22,7 +22,6 @@ from gridlane._lines.modes import Modes
 from gridlane._lines.pieces import Solved, bytes_per_frequency
 from gridlane._lines.source import Source, checked_frequencies, tabulated
 
-FOLDER_SUFFIX = ".modes"
 _FORMAT, _VERSION = "gridlane.modes", 1
 _ABOUT = "about.json"
 _SOLVED = ("eigenvalues", "ti", "tv")
@@ -47,8 +46,6 @@ def save_modes(modes: Modes, path: PathLike) -> None:
 @contextmanager
 def new_folder(path: PathLike, source: Source) -> Iterator[Path]:
     """A draft of the folder, with its files at full size. It takes its name when the block ends."""
-    if as_path(path).suffix.lower() != FOLDER_SUFFIX:
-        raise InputError(f"{path}: the folder of a sweep must be named *{FOLDER_SUFFIX}.")
     count, size = source.frequency.size, source.size
     with atomic_folder(path) as folder:
         needed, free = count * (bytes_per_frequency(size) + 8), shutil.disk_usage(folder).free
@@ -85,7 +82,7 @@ def describe(folder: Path, line: Line, method: str, fallbacks: int, unconverged:
 
 
 def read_modes(path: PathLike) -> Modes:
-    """Open a sweep saved as ``.npz``, or written to a ``.modes`` folder.
+    """Open a sweep saved as ``.npz``, or written to a folder by `sweep`.
 
     A folder's arrays are mapped from disk and take no memory until they are used.
     """

@@ -28,7 +28,7 @@ def sweep(
     threads: int | None = None,
     *,
     executor: Executor | None = None,
-    out: PathLike | None = None,
+    folder: PathLike | None = None,
 ) -> Modes:
     """The modes of a line, each continued smoothly from one frequency to the next.
 
@@ -47,8 +47,8 @@ def sweep(
         None uses every core, or on an `executor` one per task. The result does not depend on it.
     executor
         Solves the pieces of the sweep, with the same result.
-    out
-        A new folder named ``*.modes``. The sweep is written there piece by piece, so it may be
+    folder
+        A new or empty folder. The sweep is written there piece by piece, so it may be
         larger than memory, and the result maps its files. An executor's workers must see it.
 
     Raises
@@ -62,21 +62,21 @@ def sweep(
         raise InputError(f"line must come from read_line, but is a {type(line).__name__}.")
     frequency = checked_frequencies(f, rising=True)
     method, seed = _checked_options(method, seed)
-    if out is None or method != "jacobi":
+    if folder is None or method != "jacobi":
         require_room(frequency.size, len(line.labels))
     source = line._source(frequency, thread_count(threads))
-    if out is None:
+    if folder is None:
         return _solve(source, line, method, seed, threads, executor)
-    with storage.new_folder(out, source) as folder:
+    with storage.new_folder(folder, source) as draft:
         whole = Piece.whole(source, method, seed)
-        job = partial(_solve_into, folder), _task_threads(threads, executor)
+        job = partial(_solve_into, draft), _task_threads(threads, executor)
         mishaps = 0
         with progress("Sweeping", frequency.size) as advance:
             for count, failed in run_pieces(*job, whole.split(), executor):
                 mishaps += failed
                 advance(count)
-        storage.describe(folder, line, method, *_counts(method, mishaps))
-    return storage.read_modes(out)
+        storage.describe(draft, line, method, *_counts(method, mishaps))
+    return storage.read_modes(folder)
 
 
 def decompose(
@@ -110,7 +110,7 @@ def require_room(count: int, size: int) -> None:
     require_memory(
         count * (bytes_per_frequency(size) + 32),
         f"a sweep of {size} modes at {count:,} frequencies",
-        'Use fewer, or write it to disk with the default method: out="NAME.modes" (--out).',
+        "Use fewer, or write it to disk with the default method and folder= (--folder).",
     )
 
 

@@ -33,6 +33,12 @@ GRIDLANE_INLINE Lanes gather(const double* from, std::size_t stride, std::size_t
     return value;
 }
 
+// Sums start like this because GCC turns `= {}` into a slow string store, and then reloads them.
+template <class T, int Count>
+GRIDLANE_INLINE void clear(T (&sums)[Count]) {
+    for (int i = 0; i < Count; ++i) sums[i] = T{};
+}
+
 // By halves, which stay in registers.
 template <class Real>
 GRIDLANE_INLINE double lane_sum(Real value) {

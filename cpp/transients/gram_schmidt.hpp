@@ -37,7 +37,8 @@ void project_block(const Columns& q, int first, int last, Lanes* columns, double
                    int stride) {
     if (first == last) return;
     const std::size_t vectors = q.vectors;
-    Lanes product[Block] = {};
+    Lanes product[Block];
+    clear(product);
     for (std::size_t v = 0; v < vectors; ++v)
         for (int c = 0; c < Block; ++c) product[c] += q[first][v] * columns[c * vectors + v];
     for (int j = first; j < last; ++j) {

@@ -17,7 +17,8 @@ template <int Block = (width<Lanes> == 8 ? 9 : 4)>
 void combine(const Value* basis, int count, const double* coefficients, int stride, int entries,
              Value* out) {
     for (; entries >= Block; entries -= Block, coefficients += Block, out += Block) {
-        Value sum[Block] = {};
+        Value sum[Block];
+        clear(sum);
         for (int k = 0; k < count; ++k)
             for (int e = 0; e < Block; ++e)
                 sum[e] += basis[k] * broadcast<Lanes>(coefficients[k * stride + e]);

@@ -62,7 +62,8 @@ class Convolution {
         const std::size_t n = n_, length = length_;
         const Lanes* gain = gains_.data() + row * length;
         Lanes* state = states_.data();
-        Lanes near[Rows] = {}, far[Rows] = {};
+        Lanes near[Rows], far[Rows];
+        clear(near), clear(far);
         for (int block = 0, blocks = bank_.blocks; block < blocks; ++block) {
             const double* const input = inputs + 2 * bank_.inputs[block] * n;
             const Block decay = block_at(decay_.data() + block * per_block);
@@ -164,7 +165,8 @@ class LumpedPart {
     void solve() {
         const double* entry = matrix_.data();
         for (int p = 0; p < panels_; ++p) {
-            Lanes sum[panel] = {};
+            Lanes sum[panel];
+            clear(sum);
             for (int c = 0; c < columns_; ++c)
                 for (int v = 0; v < panel; ++v, entry += lanes)
                     sum[v] += load<Lanes>(entry) * given[c];

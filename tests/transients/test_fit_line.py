@@ -85,6 +85,26 @@ def test_a_looser_tolerance_and_a_narrower_band_need_fewer_poles():
         assert len(small.h_poles) + len(small.yc_poles) < len(usual.h_poles) + len(usual.yc_poles)
 
 
+@pytest.mark.parametrize("length", [1.0, 30.0, 2e6])
+def test_very_short_and_very_long_lines(length):
+    model = gl.fit_line(reference_line("cable_trefoil"), length)
+    exact = exact_admittance(*model.line.constants(UNFITTED), length)
+    assert model.passive
+    assert relative_rms(model.terminal_admittance(UNFITTED), exact) < 1e-3
+
+
+@pytest.mark.parametrize("loss_tangent", [5e-3, 3e-2])
+def test_lossy_insulation_stays_passive_and_warns_of_its_error(loss_tangent):
+    table = reference_line("pscad_cable_pair").to_dict()
+    for cable in table["cable"]:
+        cable["layer"][1]["loss_tangent"] = loss_tangent
+    with pytest.warns(gl.InputWarning, match="A large loss tangent sets such a floor"):
+        model = gl.fit_line(gl.Line.from_dict(table), 300.0)
+    yc, h = model.characteristic_admittance(AROUND_BAND), model.propagation(AROUND_BAND)
+    assert least_hermitian_eigenvalue(yc, h).min() > 0
+    assert max(model.yc_error, model.h_error) < 3 * loss_tangent
+
+
 def test_the_widest_band_at_the_finest_tolerance():
     model = gl.fit_line(reference_line("fem_overhead"), 2e3, band=(1e-3, 1e8), tolerance=1e-5)
     f = np.geomspace(1e-3, 1e8, 100)

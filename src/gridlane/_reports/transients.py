@@ -83,9 +83,7 @@ def plot_passivity(model: LineModel) -> Figure:
 
 def model_page(model: LineModel) -> Page:
     summary, *tables = model_tables(model)
-    fit_note = (
-        "The entries of both matrices. The model (blue) should hide the middle of each grey curve."
-    )
+    fit_note = "The largest entries of each matrix, and the largest error of any entry."
     passivity_note = (
         "Left: the least eigenvalue of the terminal admittance's Hermitian part. Right: the test "
         "itself, as the share of a wave's power that the line absorbs. Both must stay above zero."
@@ -109,7 +107,8 @@ def _draw(axes: Axes, transient: Transient, waveform: str, shown: slice, curves:
     place, kind = waveform.split("_")
     axes.set_ylabel(f"{kind} ({'k' * bool(large)}{'V' if kind == 'voltage' else 'A'})")
     axes.set_title("at the fault" if place == "fault" else f"{place} end", loc="left", fontsize=10)
-    axes.set_xlabel(f"time ({unit})")
+    if axes.get_subplotspec().is_last_row():  # type: ignore[union-attr]
+        axes.set_xlabel(f"time ({unit})")
     axes.margins(x=0)
 
 

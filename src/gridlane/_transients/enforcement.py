@@ -13,16 +13,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridlane._arrays import Complexes, Floats, Ints
+from gridlane._arrays import Bools, Complexes, Floats
 from gridlane._transients.passivity import Passivity, assess, coarse_grid, local_minima, margins
 from gridlane._transients.propagation_fit import PropagationFit
 from gridlane._transients.rational import Rational, combine
 from gridlane._transients.targets import LineSamples
 
-_MOST_ROUNDS = 30
+_MOST_ROUNDS = 40
 # A cut asks for this share of the error allowed as a margin, so that few rounds are needed.
 _OVERSHOOT = 0.5
 _MOST_NEW_CUTS = 250
+_MOST_BINDING_CUTS = 250  # more mean a fit that is active throughout, and a slow dual problem
 _GREATEST_CHANGE = 100.0  # rms, in errors allowed
 _SPREAD = 8  # besides its minima, a stretch of violation is cut at every so many samples
 _RIDGE = 1e-9  # neighbouring cuts are all but parallel
@@ -36,7 +37,7 @@ class _Cuts:
     directions: Complexes
     bounds: Floats
 
-    def __getitem__(self, which: Ints) -> "_Cuts":
+    def __getitem__(self, which: Bools) -> "_Cuts":
         return _Cuts(self.functions[which], self.directions[which], self.bounds[which])
 
     def __add__(self, other: "_Cuts") -> "_Cuts":
@@ -68,12 +69,15 @@ def enforce(
         spread = (np.arange(len(omega)) % _SPREAD == done % _SPREAD) & (margin < 0)
         chosen = local_minima(margin / wanted) & (margin < wanted / 2) | spread
         new = _linearise(yc, h, fit, omega[chosen], wanted[chosen])
+        cuts = new + cuts if cuts else new
         try:
-            change, cuts = _least_change(new + cuts if cuts else new)
+            change, binding = _least_change(cuts)
         except (RuntimeError, np.linalg.LinAlgError):  # the dual problem did not converge
             return None
-        if np.linalg.norm(change) > _GREATEST_CHANGE * np.sqrt(samples.gamma.size):
+        too_far = np.linalg.norm(change) > _GREATEST_CHANGE * np.sqrt(samples.gamma.size)
+        if too_far or binding.sum() > _MOST_BINDING_CUTS:
             return None
+        cuts = cuts[binding]
         step = solve_triangular(fit.stiffness, change).reshape(h.coefficients.shape)
         h = replace(h, coefficients=fit.h.coefficients + step)
     return None
@@ -108,8 +112,8 @@ def _linearise(
     return _Cuts(whitened[k], directions, bounds)
 
 
-def _least_change(cuts: _Cuts) -> tuple[Floats, _Cuts]:
-    """The shortest u that meets the cuts, and the cuts that bind it."""
+def _least_change(cuts: _Cuts) -> tuple[Floats, Bools]:
+    """The shortest u that meets the cuts, and which of them bind it."""
     from scipy.linalg import cholesky, solve_triangular
     from scipy.optimize import nnls
 
@@ -119,4 +123,4 @@ def _least_change(cuts: _Cuts) -> tuple[Floats, _Cuts]:
     root = cholesky(gram * scale * scale[:, None] + _RIDGE * np.eye(len(gram)))
     side = solve_triangular(root, cuts.bounds * scale, trans="T")
     multipliers = scale * nnls(root, side, maxiter=30 * len(gram))[0]
-    return ((p.T * multipliers) @ d).real, cuts[np.flatnonzero(multipliers > 0)]
+    return ((p.T * multipliers) @ d).real, multipliers > 0

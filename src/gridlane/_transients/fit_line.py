@@ -19,6 +19,9 @@ from gridlane._transients.targets import LineSamples
 SHORTEST, LONGEST = 1.0, 5e6
 USUAL_BAND, USUAL_TOLERANCE = (0.1, 1e6), 1e-4
 _LOWEST, _HIGHEST = 1e-3, 1e8  # Hz
+# In Hz·m: a third of a wavelength. With a lower band, H is still 1 where the samples end, and
+# whatever the fit does beyond them is active.
+_LEAST_REACH = 1e8
 # If passivity cannot be enforced, the fit is repeated with this many times the added loss angle.
 _DAMPINGS = (1.0, 4.0, 16.0)
 # Errors above these multiples of the tolerance get a warning.
@@ -45,7 +48,8 @@ def fit_line(
     length
         In metres.
     band
-        The lowest and the highest frequency in Hz at which the model is to be accurate.
+        The lowest and the highest frequency in Hz at which the model is to be accurate. The
+        highest is raised to at least 100 MHz divided by the length in metres.
     tolerance
         The error aimed at in H, from 1e-5 to 1e-2; in Yc it is a tenth of this. A looser one gives
         fewer poles. The model states the errors reached.
@@ -57,8 +61,10 @@ def fit_line(
     length = real("length", length, SHORTEST, LONGEST, "m")
     tolerance = real("tolerance", tolerance, 1e-5, 1e-2)
     workers = thread_count(threads)
+    low, high = checked_band(band)
+    high = max(high, _LEAST_REACH / length)
     with progress("Fitting the line", None):
-        samples = LineSamples.of(line, checked_band(band), tolerance, workers)
+        samples = LineSamples.of(line, (low, high), tolerance, workers)
         yc = fit_admittance(samples)
         h, passivity = _passive_propagation(yc, samples, length, workers)
     rows = samples.in_band

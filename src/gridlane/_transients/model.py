@@ -50,7 +50,7 @@ class LineModel:
     length
         In metres.
     band, tolerance
-        As given to `fit_line`.
+        Those of `fit_line`; the band is in Hz.
     yc_error, h_error
         ‖model − exact‖ / ‖exact‖ over the band, at twice as many frequencies as were fitted.
     passivity

@@ -20,8 +20,10 @@ _PER_DECADE_IN_BAND, _PER_DECADE_BELOW, _PER_DECADE_ABOVE = 80, 5, 80
 _LEAST_BAND_SAMPLES = 161
 # Shares of the tolerance.
 _YC_ERROR, _SHORT_LINE_ERROR, _LOSS_ANGLE, _LEAK = 0.1, 0.2, 0.5, 0.3
+_LOSSY_ERROR, _LOOSEST = 0.2, 0.02  # the tolerance is at least this share of the loss tangent
+_SHORT = 0.3  # radians along the line; beyond them its own losses are room enough
 _LEAST_EMPHASIS = 3e-3  # above the band: enough to keep |H| below 1
-_POWER_FREQUENCY = 55.0  # Hz, between the two in use
+_POWER_FREQUENCY, _FAVOUR = 55.0, 5  # the weight is raised around 50 and 60 Hz, for steady states
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,10 @@ class LineSamples:
         cls, line: Line, band: tuple[float, float], tolerance: float, threads: int
     ) -> "LineSamples":
         low, high = band
+        y = line.constants([low], threads=threads)[1]
+        loss_tangent = float(np.linalg.norm(y.real) / np.linalg.norm(y))
+        # A constant loss tangent is not causal, and a fit that strains to follow it turns active.
+        tolerance = max(tolerance, min(_LOSSY_ERROR * loss_tangent, _LOOSEST))
         frequency = np.concatenate(
             [
                 log_grid(_LEAK * tolerance * low / 3, low, _PER_DECADE_BELOW)[:-1],
@@ -56,7 +62,6 @@ class LineSamples:
             sweep(line, evaluated, threads=threads),
             np.sqrt(frequency / evaluated[rows]),
         )
-        y = line.constants([low], threads=threads)[1]
         return cls(
             frequency,
             band,
@@ -65,7 +70,7 @@ class LineSamples:
             modes.ti[rows],
             modes.tv[rows],
             modes.characteristic_admittance[rows] * shrink[:, None, None],
-            float(np.linalg.norm(y.real) / np.linalg.norm(y)),
+            loss_tangent,
         )
 
     @cached_property
@@ -97,7 +102,7 @@ class LineSamples:
     def damped_exponent(self, length: float, shortest_delay: float, damping: float) -> Complexes:
         """(F, n) γ·length with both losses. The loss angle's factor is causal, and fades to 1."""
         angle = damping * _LOSS_ANGLE * self.tolerance
-        turn = (1 + 2 / (1j * self.omega * shortest_delay)) ** (2 * angle / np.pi)
+        turn = (1 + _SHORT / (1j * self.omega * shortest_delay)) ** (2 * angle / np.pi)
         passive = np.abs(self.gamma.real) + 1j * self.gamma.imag  # whatever the formulas say
         return np.asarray(length * passive * (self.leak * turn)[:, None])
 
@@ -120,11 +125,8 @@ class LineSamples:
         The terminals see I − H, which is small on a short line, so the error must be smaller too.
         """
         shortness = np.minimum(1, np.abs(exponent).min(axis=1))
-        # A constant loss tangent is not causal. No model can follow it everywhere, so the fit
-        # favours the power frequency.
         relative = max(_SHORT_LINE_ERROR * self.tolerance, self.loss_tangent)
-        favour = 5 * min(1, self.loss_tangent / self.tolerance)
-        bump = 1 + favour * np.exp(-4 * np.log(self.frequency / _POWER_FREQUENCY) ** 2)
+        bump = 1 + _FAVOUR * np.exp(-4 * np.log(self.frequency / _POWER_FREQUENCY) ** 2)
         weights: Floats = 1 / self.tolerance + (1 / shortness - 1) / relative
         return weights * self.emphasis * bump
 

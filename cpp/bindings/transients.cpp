@@ -33,10 +33,10 @@ void require_within(const Ints& values, py::ssize_t least, py::ssize_t end, cons
             message);
 }
 
-// The last two axes of `values` are the samples and the responses.
 FitProblem fit_problem(const Doubles& omega, const Complexes& values, const Doubles& weights,
                        bool constant) {
-    const int samples = size_of(omega), responses = size_of(values, values.ndim() - 1);
+    require_shape(values, {omega.size(), any_size}, "values");
+    const int samples = size_of(omega), responses = size_of(values, 1);
     const bool shared = weights.ndim() == 1;
     require(samples > 0 && responses > 0, "there is nothing to fit");
     require(size_of(weights) == samples && weights.size() == samples * (shared ? 1LL : responses),
@@ -51,31 +51,22 @@ FitProblem fit_problem(const Doubles& omega, const Complexes& values, const Doub
 }
 
 py::tuple relocate(const Doubles& omega, const Complexes& values, const Doubles& weights,
-                   const Complexes& start, bool constant, int iterations, int patience,
-                   int threads) {
-    require_shape(values, {any_size, omega.size(), any_size}, "values");
-    const FitProblem first = fit_problem(omega, values, weights, constant);
-    const int batch = size_of(values), count = pole_count(start);
+                   const Complexes& start, bool constant, int iterations, int patience) {
+    const FitProblem problem = fit_problem(omega, values, weights, constant);
+    const int count = pole_count(start);
     require(count > 0, "there are no poles to move");
-    Complexes poles({batch, count});
-    Doubles residuals(batch);
-    double *const moved = mutable_pairs(poles), *const left = residuals.mutable_data();
-    for (int b = 0; b < batch; ++b) std::copy_n(pairs(start), 2 * count, moved + 2 * b * count);
+    Complexes poles(count, start.data());
+    double* const moved = mutable_pairs(poles);
     const Scipy& routines = scipy();
-    run_job(threads, py::none(), [&](Job& job) {
-        parallel_for(job, batch, [&](std::size_t b, int) {
-            FitProblem problem = first;
-            problem.values += 2 * b * first.samples * first.responses;
-            left[b] = relocate_poles(problem, moved + 2 * b * count, count, iterations, patience,
-                                     routines, job);
-        });
+    double residual = 0.0;
+    run_job(1, py::none(), [&](Job& job) {
+        residual = relocate_poles(problem, moved, count, iterations, patience, routines, job);
     });
-    return py::make_tuple(poles, residuals);
+    return py::make_tuple(poles, residual);
 }
 
 py::tuple coefficients(const Doubles& omega, const Complexes& values, const Doubles& weights,
                        const Complexes& poles, bool constant) {
-    require_shape(values, {omega.size(), any_size}, "values");
     const FitProblem problem = fit_problem(omega, values, weights, constant);
     const int count = pole_count(poles);
     Doubles result({problem.responses, count + constant});

@@ -24,9 +24,9 @@ def test_the_relay_runs_on_a_simulated_fault(cli):
     run = cli("simulate", *LINE, *flags, "--out", "ag.cfg", "--remote", "far.cfg")
     assert "AG at 120 km" in run.out
     assert "ag.toml" in run.err
-    event = gl.relay(gl.read_comtrade("ag.cfg"), gl.read_relay_settings("ag.toml"))
-    assert (event.fault_type, event.zone) == ("AG", 1)
-    assert event.distance_km == pytest.approx(120, abs=1)
+    event = cli("relay", "ag.cfg", "--settings", "ag.toml", "--json").json
+    assert (event["fault_type"], event["zone"]) == ("AG", 1)
+    assert event["distance_km"] == pytest.approx(120, abs=1)
     assert gl.read_comtrade("far.cfg").nominal_frequency == 60
 
 

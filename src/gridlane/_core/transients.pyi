@@ -15,9 +15,8 @@ def relocate(
     constant: bool,
     iterations: int,
     patience: int,
-    threads: int,
     /,
-) -> tuple[Complexes, Floats]: ...
+) -> tuple[Complexes, float]: ...
 def coefficients(
     omega: Floats, values: Complexes, weights: Floats, poles: Complexes, constant: bool, /
 ) -> tuple[Floats, float]: ...

@@ -1,5 +1,7 @@
 """`fit_line`: from a line's geometry to a passive wideband model."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from gridlane._arrays import as_floats
@@ -65,8 +67,7 @@ def fit_line(
     high = max(high, _LEAST_REACH / length)
     with progress("Fitting the line", None):
         samples = LineSamples.of(line, (low, high), tolerance, workers)
-        yc = fit_admittance(samples)
-        h, passivity = _passive_propagation(yc, samples, length, workers)
+        yc, h, passivity = _fit_passive(samples, length, workers)
     rows = samples.in_band
     modal = np.exp(-length * samples.gamma)
     exact_h = samples.phase_domain(modal, np.arange(modal.shape[1]), rows)
@@ -111,13 +112,16 @@ def warn_of_flaws(model: LineModel) -> None:
         )
 
 
-def _passive_propagation(
-    yc: Rational, samples: LineSamples, length: float, threads: int
-) -> tuple[Rational, Passivity]:
-    """H and its test. If no correction succeeds, the plain fit is at least accurate."""
+def _fit_passive(
+    samples: LineSamples, length: float, threads: int
+) -> tuple[Rational, Rational, Passivity]:
+    """Yc, H and their test. If no correction succeeds, the plain fit is at least accurate."""
     fits = []
-    for damping in _DAMPINGS:
-        fits.append(fit_propagation(samples, length, damping, threads))
-        if corrected := enforce(yc, fits[-1], samples, threads):
-            return corrected
-    return fits[0].h, assess(yc, fits[0].h, samples.band, threads)
+    with ThreadPoolExecutor(threads) as pool:
+        admittance = pool.submit(fit_admittance, samples)
+        for damping in _DAMPINGS:
+            fits.append(fit_propagation(samples, length, damping, pool))
+            yc = admittance.result()
+            if corrected := enforce(yc, fits[-1], samples, threads):
+                return yc, *corrected
+    return yc, fits[0].h, assess(yc, fits[0].h, samples.band, threads)

@@ -51,10 +51,10 @@ class Responses:
 
     def relocate(self, start: Complexes, moves: int, patience: int) -> tuple[Complexes, float]:
         """The best poles found from `start`, and their error."""
-        poles, residuals = kernels.relocate(
-            self.omega, self.values[None], self.weights, start, self.constant, moves, patience, 1
+        poles, residual = kernels.relocate(
+            self.omega, self.values, self.weights, start, self.constant, moves, patience
         )
-        return poles[0], residuals[0] / np.sqrt(len(self.omega))
+        return poles, residual / np.sqrt(len(self.omega))
 
     def thinned(self, count: int) -> "Responses":
         if count >= len(self.omega):

@@ -4,12 +4,13 @@ Modes that travel together share a delay, and their scalar functions give the gr
 residues then come from one least-squares fit in the phase domain.
 """
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
 from gridlane._arrays import Complexes, Floats, Ints
-from gridlane._core import transients as kernels
 from gridlane._transients.pole_search import Responses, grow
 from gridlane._transients.rational import Rational, basis, combine, stacked
 from gridlane._transients.targets import LineSamples
@@ -43,7 +44,7 @@ class _Group:
 
 
 def fit_propagation(
-    samples: LineSamples, length: float, damping: float, threads: int
+    samples: LineSamples, length: float, damping: float, pool: Executor
 ) -> PropagationFit:
     exact = length * samples.gamma
     # The highest sample of the band at which each mode still arrives.
@@ -53,16 +54,18 @@ def fit_propagation(
     delays = exact.imag[last, np.arange(len(last))] / samples.omega[last]
     exponent = samples.damped_exponent(length, delays.min(), damping)
     weights = samples.h_weights(exponent)
-    groups: list[_Group] = []
-    for modes in _group_modes(exact.imag, last, delays):
+
+    def fit_group(rank: int, modes: Ints) -> _Group:
         top = int(last[modes].max())
         responses = _modal_responses(samples, exponent[:, modes], top)
-        delay = _best_delay(responses, exact[top, modes], samples.omega[top], threads)
-        if not groups:  # the fastest group also carries what all modes do at low frequency
+        delay = _best_delay(responses, exact[top, modes], samples.omega[top])
+        if rank == 0:  # the fastest group also carries what all modes do at low frequency
             responses = _modal_responses(samples, exponent[:, modes], top, weights)
         advanced = _advanced(responses, delay).compressed(samples.tolerance / 100)
-        groups.append(_Group(modes, delay, grow(advanced, 8 if groups else 22, _MOST_GROUP_POLES)))
-    groups.sort(key=lambda group: group.delay)
+        return _Group(modes, delay, grow(advanced, 8 if rank else 22, _MOST_GROUP_POLES))
+
+    fitted = pool.map(fit_group, count(), _group_modes(exact.imag, last, delays))
+    groups = sorted(fitted, key=lambda group: group.delay)
     return _refine(_PhaseDomain(samples, np.exp(-exponent), groups, weights), groups)
 
 
@@ -98,7 +101,7 @@ def _advanced(responses: Responses, delay: float) -> Responses:
     return Responses(responses.omega, values, responses.weights, constant=False)
 
 
-def _best_delay(responses: Responses, exponent: Complexes, omega: float, threads: int) -> float:
+def _best_delay(responses: Responses, exponent: Complexes, omega: float) -> float:
     """The delay whose removal leaves what a few poles fit best.
 
     It lies below the phase delay at the group's highest frequency `omega`, by about the phase of a
@@ -108,10 +111,9 @@ def _best_delay(responses: Responses, exponent: Complexes, omega: float, threads
     span = min((1.5 * exponent.real.min() + 1.5) / omega, 0.9 * longest)
     trials = longest - span * np.linspace(0.05, 1, _DELAY_TRIALS)
     few = responses.compressed(1e-3)
-    values = few.values * np.exp(1j * trials[:, None] * few.omega)[:, :, None]
     start = few.real_start(_TRIAL_POLES)
-    errors = kernels.relocate(few.omega, values, few.weights, start, False, 3, 1, threads)
-    return float(trials[errors[1].argmin()])
+    errors = [_advanced(few, trial).relocate(start, moves=3, patience=1)[1] for trial in trials]
+    return float(trials[np.argmin(errors)])
 
 
 class _PhaseDomain:

@@ -134,4 +134,5 @@ class LineSamples:
 def log_grid(low: float, high: float, per_decade: float, least: int = 2) -> Floats:
     """Frequencies even in log f, with both ends."""
     count = max(least, round(per_decade * np.log10(high / low)) + 1)
-    return np.geomspace(low, high, count, dtype=np.float64)
+    grid: Floats = np.geomspace(low, high, count)
+    return grid

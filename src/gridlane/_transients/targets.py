@@ -128,7 +128,8 @@ class LineSamples:
         relative = max(_SHORT_LINE_ERROR * self.tolerance, self.loss_tangent)
         bump = 1 + _FAVOUR * np.exp(-4 * np.log(self.frequency / _POWER_FREQUENCY) ** 2)
         weights: Floats = 1 / self.tolerance + (1 / shortness - 1) / relative
-        return weights * self.emphasis * bump
+        weights *= self.emphasis * bump
+        return weights
 
 
 def log_grid(low: float, high: float, per_decade: float, least: int = 2) -> Floats:

@@ -37,7 +37,7 @@ def test_removal_does_not_wait_for_the_chi_square_test(matpower_data):
     assert gl.estimate(net, table, "auto").removed.tolist() == [300]
 
 
-def test_ten_errors_are_found_among_54000_rows(matpower_data):
+def test_ten_errors_are_found_among_60000_rows(matpower_data):
     net = gl.read_network(matpower_data / "case9241pegase.m")
     rows = 3 * np.random.default_rng(1).choice(net.bus.size, 10, replace=False)
     state = gl.estimate(net, gl.generate_measurements(net, gross_errors=rows), "auto")

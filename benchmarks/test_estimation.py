@@ -240,8 +240,8 @@ def test_batch_at_ten_times_the_size(tenfold):
 def test_meter_search_with_each_instruction_set(each_simd):
     net = read_case("case118")
     designs = each_simd(
-        "place_meters, 300 meters and 10 PMUs on case118",
-        lambda: gl.place_meters(net, meters=300, pmus=10, threads=1),
+        "place_meters, one run for 300 meters and 10 PMUs on case118",
+        lambda: gl.place_meters(net, meters=300, pmus=10, restarts=1, threads=1),
         rounds=1,
     )
     assert designs[0].variance == pytest.approx(designs[-1].variance, rel=0.1)

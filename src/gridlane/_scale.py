@@ -28,7 +28,7 @@ def run_pieces(
     pieces: Iterable[Piece],
     executor: Executor | None,
     *,
-    in_flight: int = 256,
+    in_flight: int = 2048,
 ) -> Iterator[Result]:
     """Yield ``function(shared, piece)`` for each piece, in order; here if `executor` is None.
 

@@ -55,10 +55,12 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
     raise InputError(f"{name} must be a whole number {bounds}, not {quoted(value)}.")
 
 
-def thread_count(threads: int | None) -> int:
-    """The number that `threads` asks for; None is every core that this process may use."""
+def thread_count(threads: int | None, executor: object = None) -> int:
+    """What `threads` asks for. None is every core that this process may use, or one per task."""
     if threads is not None:
         return whole_number("threads", threads, 1, _MOST_THREADS)
+    if executor is not None:
+        return 1
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

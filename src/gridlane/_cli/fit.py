@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gridlane._cli.constants import TransposedFlag
 from gridlane._cli.frame import JsonFlag, Output, ReportFlag, ThreadsFlag, flag_quantity, out_option
 from gridlane._errors import GridlaneError, InputError
 
@@ -20,7 +21,6 @@ LineArgument = Annotated[
 LengthFlag = Annotated[
     float | None, typer.Option("--length-km", metavar="KM", help="The line's length.")
 ]
-TransposedFlag = Annotated[bool, typer.Option("--transposed", help="Transpose the line ideally.")]
 FromFlag = Annotated[
     str | None, typer.Option("--from", metavar="HZ", help="The band's lower end.  [default: 0.1]")
 ]

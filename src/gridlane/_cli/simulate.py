@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gridlane._cli import terminal
+from gridlane._cli.constants import TransposedFlag
 from gridlane._cli.fit import (
     FromFlag,
     LengthFlag,
@@ -16,7 +17,6 @@ from gridlane._cli.fit import (
     ModelSource,
     ToFlag,
     ToleranceFlag,
-    TransposedFlag,
 )
 from gridlane._cli.frame import JsonFlag, Output, ReportFlag, ThreadsFlag, flag_quantity, out_option
 from gridlane._errors import InputError, choose, quoted

@@ -79,7 +79,7 @@ def estimate_batch(
     problem = Problem(as_network(net), as_measurements(measurements))
     snapshots = _checked(values, len(problem.table))
     count = len(snapshots)
-    workers = 1 if executor is not None and threads is None else thread_count(threads)
+    workers = thread_count(threads, executor)
     if folder is None:
         advice = "Pass folder= to write the voltages to disk."
         require_memory(16.0 * count * net.bus.size, f"A batch of {count:,} snapshots", advice)

@@ -110,7 +110,7 @@ def power_flow_batch(
     tables, count = scenario_tables(
         net, columns | {"g_shunt": g_shunt, "b_shunt": b_shunt}, outages
     )
-    threads = 1 if executor is not None and threads is None else thread_count(threads)
+    threads = thread_count(threads, executor)
     setup = _Setup(net, analysis.ultcs, options, start, threads)
     if folder is None:
         advice = "Pass folder= to write the voltages to disk."

@@ -69,7 +69,7 @@ def sweep(
         return _solve(source, line, method, seed, threads, executor)
     with storage.new_folder(folder, source) as draft:
         whole = Piece.whole(source, method, seed)
-        job = partial(_solve_into, draft), _task_threads(threads, executor)
+        job = partial(_solve_into, draft), thread_count(threads, executor)
         mishaps = 0
         with progress("Sweeping", frequency.size) as advance:
             for count, failed in run_pieces(*job, whole.split(), executor):
@@ -123,10 +123,6 @@ def _counts(method: str, mishaps: int) -> tuple[int, int]:
     return (mishaps, 0) if method in SMOOTH_METHODS else (0, mishaps)
 
 
-def _task_threads(threads: int | None, executor: Executor | None) -> int:
-    return thread_count(1 if executor and threads is None else threads)
-
-
 def _solve(
     source: Source,
     line: Line | None,
@@ -135,7 +131,7 @@ def _solve(
     threads: int | None,
     executor: Executor | None,
 ) -> Modes:
-    whole, count = Piece.whole(source, method, seed), _task_threads(threads, executor)
+    whole, count = Piece.whole(source, method, seed), thread_count(threads, executor)
     with progress("Sweeping", source.frequency.size if executor else whole.steps) as advance:
         solved = (
             _gather(whole, count, executor, advance) if executor else whole.solve(count, advance)

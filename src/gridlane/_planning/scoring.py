@@ -10,6 +10,7 @@ import numpy as np
 
 from gridlane._arrays import Bools, Floats, Ints
 from gridlane._grid.variants import VariantSolver
+from gridlane._jobs import thread_count
 from gridlane._planning.chromosome import Chromosome, Genes
 from gridlane._planning.study import Study
 from gridlane._scale import run_pieces
@@ -104,8 +105,7 @@ class Scorer:
         return Scores(breach, profile, lambda_max, np.zeros(len(genes)))
 
     def _solve(self, calls: Iterable[Problems]) -> Floats:
-        threads = self.threads or (1 if self.executor else None)
-        shared = self.chromosome.study._solver, threads
+        shared = self.chromosome.study._solver, thread_count(self.threads, self.executor)
         return np.concatenate(
             list(run_pieces(solve_problems, shared, calls, self.executor)), axis=1
         )

@@ -124,15 +124,6 @@ def measurement_summary(table: Measurements) -> Table:
     return Table(f"{len(table):,} measurements", ("type", "rows", "values", "sigmas", "unit"), rows)
 
 
-def name_buses(axes: Axes, bus: Ints) -> None:
-    """Label an axis of positions with the bus numbers."""
-    from matplotlib.ticker import MaxNLocator
-
-    axes.xaxis.set_major_locator(MaxNLocator(20 if bus.max() < 1000 else 12, integer=True))
-    axes.xaxis.set_major_formatter(lambda x, _: str(bus[int(x)]) if 0 <= x < bus.size else "")
-    axes.set_xlabel("bus")
-
-
 def _span(values: Floats) -> str:
     low, high = f"{values.min():.4g}", f"{values.max():.4g}"
     return low if low == high else f"{low} to {high}"
@@ -218,7 +209,7 @@ def _residual_tables(state: StateEstimate, count: int) -> list[Table]:
 
 
 def _draw_voltages(state: StateEstimate, magnitude: Axes, angle: Axes) -> None:
-    from gridlane._reports.plots import COLOURS
+    from gridlane._reports.plots import COLOURS, name_buses
 
     # Angles on a PMU's time base may straddle ±180°; they are shown in one piece.
     middle = np.angle(np.nansum(np.exp(1j * np.deg2rad(state.va_deg))), deg=True)

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from gridlane._arrays import Floats
 from gridlane._grid.network import PQ, Network
 from gridlane._reports.grid_tables import largest, real_buses
-from gridlane._reports.plots import COLOURS, GREY, figure, thin
+from gridlane._reports.plots import COLOURS, GREY, figure, name_buses, thin
 
 if TYPE_CHECKING:
     from gridlane._grid.flow import PowerFlow
@@ -50,7 +50,7 @@ def plot_flow(flow: "PowerFlow") -> Figure:
     _shade_band(magnitudes, net)
     _legend_above(magnitudes, net)
     angles.set_ylabel("angle (°)")
-    _number_buses(angles, net)
+    name_buses(angles, net.bus)
     return plot
 
 
@@ -68,7 +68,7 @@ def plot_flows(flows: "PowerFlowBatch") -> Figure:
     by_bus.plot(low, "v", color=_BLUE, label="lowest", **_marks(net))
     _shade_band(by_bus, net)
     _legend_above(by_bus, net)
-    _number_buses(by_bus, net)
+    name_buses(by_bus, net.bus)
     lowest = np.fmin.reduce(flows.vm, axis=1, where=~net.auxiliary, initial=np.nan)
     lowest = np.sort(lowest[flows.converged])
     by_scenario.plot(
@@ -115,7 +115,7 @@ def plot_margin_profile(margin: "Margin") -> Figure:
     axes.plot(real_buses(net, margin.vm[-1]), "v", color=_RED, label="at collapse", **_marks(net))
     _shade_band(axes, net)
     _legend_above(axes, net)
-    _number_buses(axes, net)
+    name_buses(axes, net.bus)
     return plot
 
 
@@ -156,12 +156,3 @@ def _shade_band(axes: Axes, net: Network) -> None:
 def _legend_above(axes: Axes, net: Network) -> None:
     scale = 6.0 / _marks(net)["ms"]
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, markerscale=scale)
-
-
-def _number_buses(axes: Axes, net: Network) -> None:
-    def name(position: float, _: object) -> str:
-        return str(net.bus[int(position)]) if 0 <= position < net.bus.size else ""
-
-    axes.xaxis.set_major_locator(MaxNLocator(20 if net.bus.max() < 1000 else 10, integer=True))
-    axes.xaxis.set_major_formatter(FuncFormatter(name))
-    axes.set_xlabel("bus")

@@ -11,7 +11,6 @@ from gridlane._estimation import MeterDesign, PmuPlacement
 from gridlane._estimation.measurements import PF, QF, VA
 from gridlane._estimation.topology import energised, neighbours
 from gridlane._reports import grid_tables
-from gridlane._reports.estimation import name_buses
 from gridlane._reports.table import Table, facts
 
 if TYPE_CHECKING:
@@ -140,7 +139,7 @@ def _meter_table(design: MeterDesign) -> Table:
 
 
 def _plot_accuracy(design: MeterDesign) -> Figure:
-    from gridlane._reports.plots import figure, thin
+    from gridlane._reports.plots import figure, name_buses, thin
 
     made, panels = figure(2, height=4.6, sharex=True)
     bus = design.network.bus

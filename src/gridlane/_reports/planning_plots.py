@@ -14,9 +14,9 @@ from matplotlib.ticker import StrMethodFormatter
 from gridlane._errors import ConvergenceError, InputWarning, listed
 from gridlane._grid import Network, Ultc, margin, power_flow
 from gridlane._planning.study import INTACT, network_in_state
-from gridlane._reports.grid import _marks, _number_buses, _shade_band
+from gridlane._reports.grid import _marks, _shade_band
 from gridlane._reports.grid_tables import largest, real_buses, shortened
-from gridlane._reports.plots import COLOURS, GREY, figure, label, thin
+from gridlane._reports.plots import COLOURS, GREY, figure, label, name_buses, thin
 
 if TYPE_CHECKING:
     from gridlane._planning import Plan, PlanScores
@@ -147,7 +147,7 @@ def _draw_voltages(axes: Axes, plan: "Plan", level: int, outage: int) -> None:
         ring: dict[str, Any] = {"markerfacecolor": "none", "markeredgecolor": _RED, "markersize": 9}
         axes.plot(sites, flows["after"].vm[sites], "o", label="banks in service", **ring)
     _shade_band(axes, net.replace(vm_min=study.voltage_limits[0], vm_max=study.voltage_limits[1]))
-    _number_buses(axes, net)
+    name_buses(axes, net.bus)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, columnspacing=1)
     if len(study.states) > 1:
         state = plan.binding_state if outage != INTACT else f"{study.levels[level].name}, intact"

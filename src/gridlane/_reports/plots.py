@@ -9,6 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from gridlane._errors import printable
@@ -41,6 +42,13 @@ def label(text: str) -> str:
     """Users' text for a title or a legend: no mathtext, and no leading _ that would hide it."""
     text = printable(text).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
+
+
+def name_buses(axes: Axes, bus: NDArray[Any]) -> None:
+    """Label an axis of positions with the bus numbers."""
+    axes.xaxis.set_major_locator(MaxNLocator(20 if bus.max() < 1000 else 10, integer=True))
+    axes.xaxis.set_major_formatter(lambda x, _: str(bus[int(x)]) if 0 <= x < bus.size else "")
+    axes.set_xlabel("bus")
 
 
 def thin(x: NDArray[Any], y: NDArray[Any], points: int = 1500) -> tuple[NDArray[Any], NDArray[Any]]:

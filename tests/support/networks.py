@@ -1,4 +1,4 @@
-"""Helpers for the tests of network files."""
+"""Shared by the tests of network files."""
 
 import dataclasses
 from pathlib import Path

@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
 from gridlane._errors import printable
@@ -17,6 +17,7 @@ from gridlane._errors import printable
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999933")
 GREY = "#9aa3ab"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _WIDTH = 10.0  # inches; a page shows it at about 100 pixels each
 
 
@@ -65,8 +66,19 @@ def thin(x: NDArray[Any], y: NDArray[Any], points: int = 1500) -> tuple[NDArray[
     return x[kept], y[kept]
 
 
+def _simplify_decades(plot: Figure) -> None:
+    """Matplotlib typesets each power of ten as a formula, which takes half of a page's time."""
+    for axis in (axis for axes in plot.axes for axis in (axes.xaxis, axes.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        is_default = isinstance(axis.get_major_formatter(), LogFormatterSciNotation)
+        if axis.get_scale() == "log" and is_default and high > 100 * low:
+            axis.set_major_formatter(lambda x, _: "10" + str(round(np.log10(x))).translate(_RAISED))
+            axis.set_minor_locator(NullLocator())
+
+
 def as_svg(plot: Figure) -> str:
     """The figure as an ``<svg>`` element whose text stays text; the figure is closed."""
+    _simplify_decades(plot)
     text = io.StringIO()
     style: Any = {"svg.fonttype": "none", "svg.hashsalt": "gridlane"}
     with matplotlib.rc_context(style), warnings.catch_warnings():

@@ -57,6 +57,17 @@ def test_million_point_sweep(versus):
     assert_same_eigenvalues(ours.eigenvalues[::50], theirs[0])
 
 
+def test_sweep_beside_its_floor(versus):
+    ours, filled = versus(
+        "sweep from geometry, 1,000,001 frequencies",
+        lambda: sweep_from_geometry(MILLION),
+        "floor: filling as much memory",
+        lambda: np.ones((MILLION.size, 78), complex),
+        rounds=2,
+    )
+    assert filled.nbytes == ours.ti.nbytes + ours.tv.nbytes + ours.eigenvalues.nbytes
+
+
 def test_sweep_threads(two_threads):
     one, two = two_threads(
         "sweep, 1,000,001 frequencies", lambda n: sweep_from_geometry(MILLION, n), target=1.6

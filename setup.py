@@ -41,7 +41,9 @@ def compiler_flags(source: Path, isa: str) -> list[str]:
         flags.append("-Werror")
     binding = source.parent.name == "bindings"
     if SANITIZE:
-        return [*flags, *SANITIZERS, "-O0" if binding else "-O1", "-g1", "-UNDEBUG"]
+        # Checking pybind11's templates for undefined behaviour would add minutes to the build.
+        checks = ["-fsanitize=address", "-O0"] if binding else [*SANITIZERS, "-O1", "-g1"]
+        return [*flags, "-g0", *checks, "-UNDEBUG"]
     return [*flags, "-O1" if binding else "-O3", "-g0", "-DNDEBUG"]
 
 

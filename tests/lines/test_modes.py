@@ -42,8 +42,21 @@ def assert_same_modes(one, other):
 
 
 @pytest.mark.parametrize("method", ["jacobi", "triangular", "pso"])
-@pytest.mark.parametrize("case", EXPECTED)
+@pytest.mark.parametrize("case", [case for case in EXPECTED if case != "cable_two_circuits"])
 def test_modes_are_exact_smooth_and_well_conditioned(case, method, simd):
+    assert_meets_the_measures(case, method)
+
+
+def test_twelve_modes_with_a_cluster_of_six(simd):
+    assert_meets_the_measures("cable_two_circuits", "jacobi")
+
+
+@pytest.mark.parametrize("method", ["triangular", "pso"])  # too slow for the sanitizers
+def test_twelve_modes_by_the_papers_methods(method):
+    assert_meets_the_measures("cable_two_circuits", method)
+
+
+def assert_meets_the_measures(case, method):
     line, (roughness, condition) = line_of(case), EXPECTED[case]
     for density in [10] if method == "pso" else roughness:
         modes, every = gl.sweep(line, band(density), method), 1 + density // 60

@@ -109,7 +109,7 @@ def test_two_workers_beside_two_threads(versus, show_table):
     banks = {"buses": pegase().buses, "size_mvar": 20}
     every = pegase(outages="all", banks=banks).outages
     study = pegase(banks=banks, outages=[str(outage) for outage in every[:: len(every) // 23][:23]])
-    banks = np.random.default_rng(0).integers(0, 3, (16, 50))
+    banks = np.random.default_rng(0).integers(0, 3, (64, 50))
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(host="127.0.0.1", scheduler_port=0, **options) as cluster,

@@ -97,6 +97,7 @@ class Metered(Executor):
 
     def __init__(self, executor):
         self.executor, self.sent, self.futures = executor, [], []
+        self._client = executor._client  # so that tasks are sized as for the executor itself
 
     def submit(self, *arguments):
         self.sent.append(len(pickle.dumps(arguments)))

@@ -104,7 +104,8 @@ def test_cost_per_sample_with_a_longer_window(versus):
 
 
 @pytest.mark.parametrize(
-    ("data_format", "count"), [("BINARY", 2000), ("ASCII", 50_000), ("BINARY", 50_000), ("BINARY", 500_000)]
+    ("data_format", "count"),
+    [("BINARY", 2000), ("ASCII", 50_000), ("BINARY", 50_000), ("BINARY", 500_000)],
 )
 @pytest.mark.parametrize("statuses", [0, 16])
 def test_reading_beside_comtrade(versus, tmp_path, data_format, count, statuses):

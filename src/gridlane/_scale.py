@@ -6,6 +6,7 @@ import threading
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from gridlane._errors import GridlaneError, InputError
@@ -17,6 +18,7 @@ Result = TypeVar("Result")
 # Dask's executor fails a task whose worker dies just as its result arrives. Pieces have no side
 # effects that a second run would spoil.
 _RETRIES = 2
+_ASSUMED_WORKERS = 128
 _MODELS_KEPT = 4
 _models: OrderedDict[bytes, Any] = OrderedDict()
 _models_lock = threading.Lock()
@@ -73,6 +75,14 @@ def run_pieces(
     finally:
         for future, _ in pending:
             future.cancel()
+
+
+def worker_count(executor: Executor) -> int:
+    """How many tasks it runs at once, as far as it shows; only to size the pieces."""
+    if (client := getattr(executor, "_client", None)) is not None:
+        with suppress(Exception):  # if the scheduler is gone, the first task will say so
+            return max(int(sum(client.nthreads().values())), 1)
+    return int(getattr(executor, "_max_workers", _ASSUMED_WORKERS))
 
 
 def _is_lost(future: Future[Any], executor: Executor) -> bool:

@@ -13,13 +13,14 @@ from gridlane._grid.variants import VariantSolver
 from gridlane._jobs import thread_count
 from gridlane._planning.chromosome import Chromosome, Genes
 from gridlane._planning.study import Study
-from gridlane._scale import run_pieces
+from gridlane._scale import run_pieces, worker_count
 
 #: What a state without a power flow adds to a plan's breach: more than any sum of voltages.
 NO_FLOW = 1e9
 
-_TASK_SECONDS = 0.5, 5.0  # the least hides a scheduler's overhead, and the lanes that end idle
-_TASKS_WANTED = 256  # enough for a large cluster; one task cannot be shared between workers
+_TASK_SECONDS = 0.5, 10.0  # the least hides a scheduler's overhead
+_TASKS_PER_WORKER = 2  # more balance the load better, but each ends with its lanes running empty
+_TASKS_WORTH_SENDING = 512  # a scheduler takes longer over more than the workers would gain
 _LANES = 8
 # Bounds on the memory for the kernel's input, and for the results of all states.
 _NUMBERS_PER_CALL = 2**21
@@ -152,7 +153,8 @@ class Scorer:
         step = _NUMBERS_PER_CALL // (study.buses.size + len(study.ultcs) + 8)
         if self.executor is not None:
             each = rough_seconds(study, float(np.mean(margin)))
-            task = np.clip(problems * each / _TASKS_WANTED, *_TASK_SECONDS)
+            wanted = min(_TASKS_PER_WORKER * worker_count(self.executor), _TASKS_WORTH_SENDING)
+            task = np.clip(problems * each / wanted, *_TASK_SECONDS)
             # Tasks of one size, in a number that a few workers can share evenly.
             tasks = 2 ** max(round(math.log2(problems * each / task)), 0)
             step = min(step, _LANES * math.ceil(problems / tasks / _LANES))

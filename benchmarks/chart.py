@@ -8,7 +8,8 @@ from gridlane._reports.plots import COLOURS, as_svg, figure
 
 
 def main(ratios: Path, chart: Path) -> None:
-    rows = [row for row in json.loads(ratios.read_text()) if row["target"]]
+    # The one target below 1 compares a cluster with our own threads, not with a peer.
+    rows = [row for row in json.loads(ratios.read_text()) if (row["target"] or 0) >= 1]
     made, [axes] = figure(height=1 + 0.3 * len(rows))
     names = [f"{row['job']}  ·  {row['peer'].split(',')[0]}" for row in rows]
     places = range(len(rows))
@@ -23,7 +24,7 @@ def main(ratios: Path, chart: Path) -> None:
     axes.set(xlim=(0.5, 3 * max(row["ratio"] for row in rows)), ylim=(len(rows) - 0.4, -0.6))
     axes.xaxis.set_major_formatter("{x:g}×")
     axes.grid(axis="y", visible=False)
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper right")
     chart.write_text(as_svg(made), "utf-8")
 
 

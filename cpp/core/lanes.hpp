@@ -17,6 +17,13 @@
 #define GRIDLANE_INLINE inline
 #endif
 
+// Masks are combined with & and |, also where they are plain bools.
+#if defined(__clang__)
+#if __has_warning("-Wbitwise-instead-of-logical")
+#pragma clang diagnostic ignored "-Wbitwise-instead-of-logical"
+#endif
+#endif
+
 namespace gridlane::GRIDLANE_ISA {
 
 // Without vector extensions (MSVC), every width is one double.
